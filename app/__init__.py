@@ -1,0 +1,1 @@
+"""Command line, settings, HTTP API, dashboard and reports."""

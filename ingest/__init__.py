@@ -1,0 +1,1 @@
+"""Sample records, the wire format, and readers for files and devices."""

@@ -1,0 +1,1 @@
+"""Data sets, replay through the pipeline, and metrics."""

@@ -1,0 +1,1 @@
+"""The retraining job, its gate and its schedule."""

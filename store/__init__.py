@@ -1,0 +1,1 @@
+"""Scores, seconds, labels and models, in SQLite or InfluxDB."""

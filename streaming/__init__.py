@@ -1,0 +1,1 @@
+"""The scorer and its two runners, embedded and Faust."""

@@ -1,0 +1,18 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_outside_settings(monkeypatch):
+    """Keep a developer's own TREMORLINE_* settings out of the tests."""
+    for name in list(os.environ):
+        if name.startswith("TREMORLINE_") and not name.startswith(("TREMORLINE_DATA", "TREMORLINE_TEST_")):
+            monkeypatch.delenv(name)
+    monkeypatch.delenv("TREMORLINE_DATA_DIR", raising=False)

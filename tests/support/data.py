@@ -1,0 +1,23 @@
+"""Real recordings, which are not part of the project."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+REPO = Path(__file__).resolve().parents[2]
+
+
+def unavailable(reason):
+    """Skip a test whose data or service is missing; in CI that is a failure."""
+    if os.environ.get("CI") == "true":
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def real_data(name):
+    """The path of a file or folder under TREMORLINE_DATA."""
+    path = Path(os.environ.get("TREMORLINE_DATA", REPO.parent / "shared" / "data")) / name
+    if not path.exists():
+        unavailable(f"{path} is missing: set TREMORLINE_DATA to the folder of real recordings")
+    return path
