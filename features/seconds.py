@@ -1,0 +1,121 @@
+"""What is kept of each second, and the format in which stores keep it."""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..ingest.errors import InputError
+
+_MAGIC = b"TS"
+_VERSION = 1
+_HEADER = struct.Struct("<2sBIq")  # magic, version, seconds, the first second's Unix time
+# One zlib stream follows, a column at a time. The first column is the step from the second before.
+_COLUMNS = tuple(np.dtype(code) for code in ("<i8", "<i4", "u1", "<f4", "<f4", "<f4"))
+_ROW_BYTES = sum(column.itemsize for column in _COLUMNS)
+
+
+class State(IntEnum):
+    """What a second's samples are good for. The numbers are stored, so they never change."""
+
+    MEASURED = 0  # examined for tremor
+    STILL = 1  # examined, in a minute of nothing but sensor noise
+    FROZEN = 2  # one value over and over, as from a device asleep
+    SPARSE = 3  # too slowly sampled, too near a gap, or zeros
+    NOT_G = 4  # gravity is far above 1, so the unit is wrong
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Seconds:
+    """One row for each second that has a sample, in ascending time."""
+
+    time_s: NDArray[np.int64]  # Unix
+    samples: NDArray[np.int32]
+    state: NDArray[np.uint8]  # a State
+    mean_z_g: NDArray[np.float32]  # for the motion channel
+    tremor_g: NDArray[np.float32]  # RMS; 0 unless tremor was found
+    frequency_hz: NDArray[np.float32]  # 0 unless tremor was found
+
+    def _columns(self) -> tuple[NDArray[Any], ...]:
+        return self.time_s, self.samples, self.state, self.mean_z_g, self.tremor_g, self.frequency_hz
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __getitem__(self, rows: slice | NDArray[np.bool_] | NDArray[np.intp]) -> Seconds:
+        return Seconds(*[column[rows] for column in self._columns()])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Seconds) and all(map(np.array_equal, self._columns(), other._columns()))
+
+    @property
+    def usable(self) -> NDArray[np.bool_]:
+        """Which seconds were examined for tremor. In the others, a `tremor_g` of 0 means "unknown"."""
+        return self.state <= State.STILL.value
+
+    @classmethod
+    def concat(cls, parts: Sequence[Seconds]) -> Seconds:
+        """Join parts that are already in order of time."""
+        if len(parts) == 1:
+            return parts[0]
+        if not parts:
+            return cls(*[np.empty(0, column) for column in _COLUMNS])
+        return cls(*[np.concatenate(c) for c in zip(*[part._columns() for part in parts], strict=True)])
+
+    def between(self, start_s: int, end_s: int) -> Seconds:
+        """The seconds from `start_s` up to, but without, `end_s`."""
+        begin, end = self.time_s.searchsorted((start_s, end_s))
+        return self[begin:end]
+
+    def shifted(self, by_s: int) -> Seconds:
+        return Seconds(self.time_s + by_s, *self._columns()[1:])
+
+    def split(self, period_s: int) -> Iterator[tuple[int, Seconds]]:
+        """Yield (start, seconds) for each period with data. Periods start at multiples of `period_s`."""
+        begin = 0
+        while begin < len(self):
+            start_s = int(self.time_s[begin]) // period_s * period_s
+            end = int(self.time_s.searchsorted(start_s + period_s))
+            yield start_s, self[begin:end]
+            begin = end
+
+    def to_bytes(self) -> bytes:
+        first_s = int(self.time_s[0]) if len(self) else 0
+        steps = np.zeros(len(self), np.int64)
+        steps[1:] = self.time_s[1:] - self.time_s[:-1]
+        columns = zip((steps, *self._columns()[1:]), _COLUMNS, strict=True)
+        body = b"".join([column.astype(dtype, copy=False).tobytes() for column, dtype in columns])
+        # Setting up zlib's usual tables would take longer than packing a minute does.
+        packer = zlib.compressobj(level=1, wbits=10, memLevel=3, strategy=zlib.Z_FIXED)
+        return _HEADER.pack(_MAGIC, _VERSION, len(self), first_s) + packer.compress(body) + packer.flush()
+
+    @classmethod
+    def from_bytes(cls, blob: bytes) -> Seconds:
+        damaged = "stored seconds are damaged: restore them from a backup, or send their samples again"
+        if len(blob) < _HEADER.size or blob[:2] != _MAGIC:
+            raise InputError(damaged)
+        _, version, rows, first_s = _HEADER.unpack_from(blob)
+        if version > _VERSION:
+            raise InputError(
+                f"stored seconds have format {version}, newer than {_VERSION}: upgrade tremorline"
+            )
+        unpacker = zlib.decompressobj()
+        try:
+            body = unpacker.decompress(blob[_HEADER.size :], rows * _ROW_BYTES + 1)
+        except zlib.error as error:
+            raise InputError(damaged) from error
+        if len(body) != rows * _ROW_BYTES or not unpacker.eof:
+            raise InputError(damaged)
+        columns: list[NDArray[Any]] = []
+        offset = 0
+        for dtype in _COLUMNS:
+            columns.append(np.frombuffer(body, dtype, rows, offset))
+            offset += rows * dtype.itemsize
+        return cls(first_s + columns[0].cumsum(), *columns[1:])

@@ -1,0 +1,62 @@
+"""Seconds to windows, and windows to the channels `motion` and `tremor`."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .seconds import Seconds, State
+
+WINDOW_S = 1200
+MIN_RATE_HZ = 16
+EMA_ALPHA = 0.1
+# A wearer can keep as still as a table for a minute or two, but hardly for this long.
+NOT_WORN_S = 300
+
+# Weights further back are under 1e-16 of the newest.
+_EMA_WEIGHTS = (1 - EMA_ALPHA) ** np.arange(360)
+
+
+def ema(values: ArrayLike) -> NDArray[np.float64]:
+    """pandas' `ewm(alpha=0.1, adjust=True).mean()`."""
+    series = np.asarray(values, dtype=np.float64)
+    if not len(series):
+        return series
+    total_weight = (1 - (1 - EMA_ALPHA) ** np.arange(1, len(series) + 1)) / EMA_ALPHA
+    return np.asarray(np.convolve(series, _EMA_WEIGHTS)[: len(series)] / total_weight)
+
+
+def motion_from_means(mean_z_g: ArrayLike) -> NDArray[np.float64]:
+    """The published channel, from each second's mean Z: absolute differences, the first 0, then the EMA."""
+    means = np.asarray(mean_z_g, dtype=np.float64)
+    return ema(np.abs(np.diff(means, prepend=means[:1])))
+
+
+def motion_channel(seconds: Seconds) -> NDArray[np.float64]:
+    """How active the wearer is, in g: one value for each row of `seconds`. It cannot see tremor."""
+    return motion_from_means(seconds.mean_z_g)
+
+
+def tremor_channel(seconds: Seconds) -> NDArray[np.float64]:
+    """Smoothed tremor RMS in g: one value for each row of `seconds`, NaN where the row is not `worn`."""
+    rows = worn(seconds)
+    channel = np.full(len(seconds), np.nan)
+    channel[rows] = ema(seconds.tremor_g[rows])
+    return channel
+
+
+def off_wrist(seconds: Seconds) -> NDArray[np.bool_]:
+    """Which seconds lie in a stretch without any sign of life, either long or all that there is."""
+    lifeless = (seconds.state == State.STILL.value) | (seconds.state == State.FROZEN.value)
+    if not lifeless.any():
+        return lifeless
+    alive = seconds.state == State.MEASURED.value
+    if not alive.any():
+        return lifeless
+    stretch = alive.cumsum()
+    return np.asarray(lifeless & (np.bincount(stretch, lifeless)[stretch] >= NOT_WORN_S))
+
+
+def worn(seconds: Seconds) -> NDArray[np.bool_]:
+    """Which seconds count towards a score: those examined for tremor, with the watch on a wrist."""
+    return seconds.usable & ~off_wrist(seconds)
