@@ -1,0 +1,278 @@
+"""The estimator."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import fileformat
+from .calibration import log_probabilities
+from .errors import ModelError, NotFittedError
+from .estimator import Classifier
+from .fitted import Fitted
+from .labels import from_json, label_array, number_labels, to_json
+from .series import Floats, as_batch, as_floats
+from .settings import Settings, log_prior
+
+PAPER: dict[str, Any] = {
+    "noise": 0.1,
+    "scale": False,
+    "decision": "distance",
+    "class_prior": "uniform",
+    "max_iter": 10,
+}
+
+
+class Forecast(NamedTuple):
+    """A mean and a standard deviation at each time asked for."""
+
+    mean: Floats
+    std: Floats
+
+
+class MotionCode(Classifier):
+    """Classifies and forecasts noisy time series, with one stochastic process for each class.
+
+    After Bajaj and Nguyen's Motion Code. `MotionCode.paper()` is the method as published.
+
+    `X` is an array (series, points) or (series, channels, points), or a list of series of any
+    lengths, each an array or a `Series`. NaN marks a missing value. `times` is one array for all
+    series or one for each, and defaults to an even grid on [0, 1].
+
+    Parameters:
+        n_timestamps: informative timestamps for each class, m.
+        n_components: terms of each class's kernel, J.
+        code_size: length of a motion code, d.
+        code_penalty: weight of the codes' squared length in the loss, λ.
+        bound: "per_series", the mean of each series' bound, or "joint", one bound with noise Bσ².
+        noise: σ in that bound, after any scaling; None learns it.
+        scale: whether to standardise each channel first.
+        decision: "likelihood" under a hierarchy of shared, class and series curves, or "distance"
+            to the published class mean.
+        covariance: how series vary around their class mean, under "likelihood": by a "kernel", by
+            one "pooled" covariance, or by each "class"'s own. "auto" cross-validates.
+        n_knots: the most values that describe one curve of the hierarchy.
+        class_prior: None for the training shares, "uniform", or a weight for each of `classes_`.
+            It may be changed after fitting.
+        max_iter, tol: when L-BFGS stops learning the motion codes.
+        device: "auto", "cpu" or "cuda", for fitting. Scoring is always NumPy.
+        random_state: seeds the start, the folds and the sampling of large data.
+
+    Attributes:
+        classes_: the labels, in the order of `predict_proba`'s columns.
+        n_iter_: the iterations that the motion codes took.
+        metadata_: a dict of anything JSON can hold, which is saved with the model.
+    """
+
+    classes_: NDArray[Any]
+    n_iter_: int
+    metadata_: dict[str, Any]
+    _fitted: Fitted
+
+    def __init__(
+        self,
+        *,
+        n_timestamps: int = 10,
+        n_components: int = 1,
+        code_size: int = 2,
+        code_penalty: float = 1.0,
+        bound: str = "per_series",
+        noise: float | None = None,
+        scale: bool = True,
+        decision: str = "likelihood",
+        covariance: str = "auto",
+        n_knots: int = 64,
+        class_prior: str | Sequence[float] | Floats | None = None,
+        max_iter: int = 40,
+        tol: float = 1e-5,
+        device: str = "auto",
+        random_state: int = 0,
+    ) -> None:
+        self.n_timestamps = n_timestamps
+        self.n_components = n_components
+        self.code_size = code_size
+        self.code_penalty = code_penalty
+        self.bound = bound
+        self.noise = noise
+        self.scale = scale
+        self.decision = decision
+        self.covariance = covariance
+        self.n_knots = n_knots
+        self.class_prior = class_prior
+        self.max_iter = max_iter
+        self.tol = tol
+        self.device = device
+        self.random_state = random_state
+
+    @classmethod
+    def paper(cls, **changes: Any) -> Self:
+        """The published method: raw values, σ = 0.1, ten iterations, the nearest class mean."""
+        return cls(**PAPER).set_params(**changes)
+
+    def fit(self, X: Any, y: Any, times: Any = None) -> Self:
+        """Learn every class's process. This alone needs torch, from the extra `train`."""
+        settings = Settings(**self.get_params())
+        batch = as_batch(X, times)
+        labels, classes = number_labels(y, batch.size)
+        log_prior(self.class_prior, np.ones(len(labels)))
+        from .fitting import fit
+
+        self._fitted, self.n_iter_ = fit(batch, classes, labels.tolist(), settings)
+        self.classes_, self.metadata_ = labels, {}
+        return self
+
+    def predict_log_proba(self, X: Any, times: Any = None) -> Floats:
+        """The log of `predict_proba`, which stays exact where that rounds to 0 or 1."""
+        fitted = self._state
+        scores = fitted.scores(fitted.scaled(as_batch(X, times)))
+        return log_probabilities(scores, float(fitted.sharpness), log_prior(self.class_prior, fitted.counts))
+
+    def predict_proba(self, X: Any, times: Any = None) -> Floats:
+        """The probability of each class: (series, classes)."""
+        return np.exp(self.predict_log_proba(X, times))
+
+    def predict(self, X: Any, times: Any = None) -> NDArray[Any]:
+        """The most probable label of each series."""
+        best = self.predict_log_proba(X, times).argmax(axis=1)
+        return self.classes_[best]
+
+    def score(self, X: Any, y: Any, times: Any = None) -> float:
+        """The share of series whose label is predicted."""
+        predicted = self.predict(X, times).tolist()
+        labels, classes = number_labels(y, len(predicted))
+        return float(np.mean([a == b for a, b in zip(predicted, labels[classes].tolist(), strict=True)]))
+
+    def forecast(
+        self,
+        times: ArrayLike,
+        label: Any = None,
+        *,
+        history: Any = None,
+        band: Literal["series", "mean"] = "series",
+    ) -> Forecast:
+        """What a class's series do at `times`, which may lie beyond the training times.
+
+        Both arrays have shape (classes, channels, points), without the first axis if `label` or
+        `history` is given, and without the second if there is one channel.
+
+        `history` is one series, best a `Series` with its times. The forecast then continues that
+        series, in its predicted class unless `label` is given. The published method has one forecast
+        for a whole class, so there the history only picks the class.
+
+        `std` is that of a new observation, or with `band="mean"` that of the signal's estimate.
+        """
+        fitted, at = self._state, as_floats(times, "times")
+        if at.ndim != 1 or np.isnan(at).any():
+            raise ModelError("times must be a one-dimensional array without NaN.")
+        if band not in ("series", "mean"):
+            raise ModelError(f'band must be "series" or "mean", not {band!r}.')
+        seen = [[]] * len(fitted.channels) if history is None else fitted.scaled(as_batch([history])).channels
+        if history is not None and label is None:
+            label = self.predict([history]).tolist()[0]
+        classes = range(len(self.classes_)) if label is None else [self._class_of(label)]
+
+        mean, std = np.empty((2, len(classes), len(fitted.channels), len(at)))
+        for place, k in enumerate(classes):
+            for c, (channel, grids) in enumerate(zip(fitted.channels, seen, strict=True)):
+                past = grids[0] if grids else None
+                centre, variance = channel.forecast(
+                    k, fitted.time.apply(at), series=band == "series", history=past
+                )
+                mean[place, c], std[place, c] = (
+                    channel.values.undo(centre),
+                    channel.values.span * np.sqrt(variance),
+                )
+        single = (0,) * (label is not None) + (1,) * (len(fitted.channels) == 1)
+        return Forecast(mean.squeeze(single), std.squeeze(single))
+
+    @property
+    def informative_timestamps_(self) -> Floats:
+        """(classes, n_timestamps), ascending, in the units of `times`."""
+        fitted = self._state
+        return fitted.time.undo(np.array([process.timestamps for process in fitted.channels[0].processes]))
+
+    @property
+    def motion_codes_(self) -> Floats:
+        """(classes, code_size): z in the paper."""
+        return self._state.codes
+
+    @property
+    def code_map_(self) -> Floats:
+        """(n_timestamps, code_size): Θ in the paper."""
+        return self._state.code_map
+
+    @property
+    def n_channels_(self) -> int:
+        return len(self._state.channels)
+
+    @property
+    def time_range_(self) -> tuple[float, float]:
+        """The first and last time of the training series."""
+        first, last = self._state.time_range.tolist()
+        return first, last
+
+    def to_bytes(self) -> bytes:
+        """The contents of the model's file. The same model always gives the same bytes."""
+        fitted = self._state
+        description = {
+            "parameters": self.get_params(),
+            "classes": [to_json(label) for label in self.classes_.tolist()],
+            "iterations": self.n_iter_,
+            "metadata": self.metadata_,
+        }
+        return fileformat.encode(fitted, description)
+
+    @classmethod
+    def from_bytes(cls, blob: bytes) -> Self:
+        fitted, description = fileformat.decode(bytes(blob))
+        try:
+            model = cls(**description["parameters"])
+            model.classes_ = label_array([from_json(label) for label in description["classes"]])
+            model.n_iter_, model.metadata_ = int(description["iterations"]), dict(description["metadata"])
+            if len(model.classes_) != len(log_prior(model.class_prior, fitted.counts)):
+                raise ValueError("classes")
+        except (KeyError, TypeError, ValueError) as error:
+            raise fileformat.damaged(f"its description is incomplete ({error!r})") from None
+        model._fitted = fitted
+        return model
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model's file. A reader never sees half of it."""
+        blob, target = self.to_bytes(), Path(path)
+        partial = target.parent / f".{target.name}.{os.getpid()}.partial"
+        try:
+            partial.write_bytes(blob)
+            partial.replace(target)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        finally:
+            partial.unlink(missing_ok=True)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        try:
+            with Path(path).open("rb") as file:
+                start = file.read(len(fileformat.MAGIC))
+                return cls.from_bytes(start + file.read() if start == fileformat.MAGIC else start)
+        except OSError as error:
+            raise ModelError(f"{path}: cannot read the model file: {error.strerror}.") from None
+        except ModelError as error:
+            raise ModelError(f"{path}: {error}") from None
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fitted" in vars(self)
+
+    @property
+    def _state(self) -> Fitted:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError("this MotionCode is not fitted yet. Call fit, or load a saved model.")
+        return self._fitted
+
+    def _class_of(self, label: Any) -> int:
+        labels: list[Any] = self.classes_.tolist()
+        if label not in labels:
+            raise ModelError(f"the model has no class {label!r}. It has: {', '.join(map(repr, labels))}.")
+        return labels.index(label)

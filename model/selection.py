@@ -1,0 +1,59 @@
+"""Choose the pooling and the calibration by cross-validation within the training series."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .calibration import calibrate
+from .hierarchy import Prior
+from .knots import project
+from .pooling import Pooling, estimate
+from .series import Floats, Grid, Ints, sample_rows, select
+from .sparse import SparseProcess
+
+FOLDS = 5
+MAX_GRIDS, MAX_SERIES = 240, 20_000
+
+
+def cross_validate(
+    channels: Sequence[tuple[Prior, Sequence[SparseProcess], Sequence[Grid]]],
+    classes: Ints,
+    poolings: Sequence[Pooling],
+    rng: np.random.Generator,
+) -> tuple[Pooling, float]:
+    """The simplest pooling within a standard error of the best log loss, and its sharpness."""
+    n_classes = int(classes.max()) + 1
+    most_grids = max((grids for _, _, grids in channels), key=len)
+    sampled = sample_rows(
+        most_grids, classes, rng, max_grids=max(FOLDS, MAX_GRIDS // n_classes), max_series=MAX_SERIES
+    )
+    counts = np.bincount(classes[sampled], minlength=n_classes)
+    fold = np.full(len(classes), -1)
+    for k in np.flatnonzero(counts > 1):
+        fold[rng.permutation(np.flatnonzero(sampled & (classes == k)))] = np.arange(counts[k]) % FOLDS
+    tested = fold >= 0
+    if n_classes == 1 or not tested.any():
+        return poolings[0], 1.0
+
+    scores = np.zeros((len(poolings), len(classes), n_classes))
+    for prior, processes, grids in channels:
+        for held_out in (fold == index for index in range(fold.max() + 1)):
+            training = select(grids, sampled & ~held_out)
+            if training:
+                estimates = estimate(prior, processes, training, classes)
+                tests = [project(prior.knots, grid) for grid in select(grids, held_out)]
+                for score, pooling in zip(scores, poolings, strict=True):
+                    curves = estimates.curves(pooling)
+                    for data in tests:
+                        score[data.rows] += curves.log_likelihood(data, prior.noise)
+
+    log_prior = np.log(counts.clip(min=1))
+    results = [calibrate(score[tested], classes[tested], log_prior, most=1.0) for score in scores]
+    best = min((losses for _, losses in results), key=np.sum)
+    chosen = next(index for index, (_, losses) in enumerate(results) if _no_worse(losses, best))
+    return poolings[chosen], results[chosen][0]
+
+
+def _no_worse(losses: Floats, best: Floats) -> bool:
+    excess = losses - best
+    return bool(excess.mean() <= excess.std() / np.sqrt(len(excess)) + 1e-4)
