@@ -45,7 +45,9 @@ class Samples:
         time = np.asarray(time_s, dtype=np.float64)
         xyz = np.asarray(xyz_g)
         if time.ndim != 1 or xyz.shape != (len(time), 3):
-            raise InputError(f"expected times of shape (n,) and g of shape (n, 3), got {time.shape}, {xyz.shape}")
+            raise InputError(
+                f"expected times of shape (n,) and g of shape (n, 3), got {time.shape}, {xyz.shape}"
+            )
         # NaN fails every comparison, so this covers it too.
         possible_time = (time >= 0) & (time < LATEST_TIME_S)
         possible_g = np.abs(xyz) <= LARGEST_G
@@ -84,3 +86,13 @@ class Samples:
             end = int(self.time_us.searchsorted((minute + 1) * MINUTE_US))
             yield minute * 60, self[begin:end]
             begin = end
+
+    def fills_minute(self) -> bool:
+        """Whether one minute's ordered samples leave no room for another, at either end or between."""
+        if len(self) < 600:  # a few evenly spread samples are no whole minute
+            return False
+        first_us, last_us = int(self.time_us[0]), int(self.time_us[-1])
+        step_us = (last_us - first_us) / (len(self) - 1)
+        if first_us % MINUTE_US >= step_us or MINUTE_US - last_us % MINUTE_US > step_us:
+            return False
+        return bool(np.diff(self.time_us).max() < 1.75 * step_us)

@@ -1,0 +1,91 @@
+"""A batch of samples as a watch sends it in JSON."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, FailFast, Field, ValidationError
+
+from .errors import InputError, first_problem
+from .samples import LATEST_TIME_S, US_PER_S, Samples
+
+MIN_RATE_HZ = 16  # twice the top of the tremor band, with a margin
+# A shorter batch says too little about the watch to be refused for its rate or units.
+_TELLING_SAMPLES = 32
+_LARGEST_MEDIAN_G = 6.0
+
+Column = Annotated[list[float | None], FailFast()]
+
+
+class SampleBatch(BaseModel):
+    """Four arrays of one length. Rows with a null or NaN are left out and counted."""
+
+    model_config = ConfigDict(
+        strict=True,
+        json_schema_extra={
+            "examples": [
+                {"time": [1700000000.0, 1700000000.02], "x": [0.01, 0.02], "y": [0.0, 0.01], "z": [0.99, 1.0]}
+            ]
+        },
+    )
+
+    time: Column = Field(description="Unix seconds")
+    x: Column = Field(description="g")
+    y: Column = Field(description="g")
+    z: Column = Field(description="g")
+
+    def to_samples(self) -> tuple[Samples, int]:
+        """The usable samples, and the number of rows that were not."""
+        lengths = {"time": len(self.time), "x": len(self.x), "y": len(self.y), "z": len(self.z)}
+        if len(set(lengths.values())) > 1:
+            found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+            raise InputError(f"time, x, y and z must have the same length, but {found}")
+        if not self.time:
+            raise InputError("time, x, y and z are empty: send at least one sample")
+        time_s = np.array(self.time, dtype=np.float64)
+        xyz_g = np.array([self.x, self.y, self.z], dtype=np.float64).T
+        if (time_s >= LATEST_TIME_S).mean() > 0.5:
+            raise InputError("time lies after the year 2200: send Unix seconds, not ms, µs or ns")
+        _check_units(xyz_g)
+        samples = Samples.from_arrays(time_s, xyz_g)
+        if not len(samples):
+            raise InputError("every row has a null, a NaN or a negative time: send Unix seconds and g")
+        _check_rate(samples)
+        return samples, len(time_s) - len(samples)
+
+
+def parse_batch(body: bytes) -> tuple[Samples, int]:
+    """Read a JSON batch into its usable samples and the number of rows that were not."""
+    try:
+        batch = SampleBatch.model_validate_json(body)
+    except ValidationError as error:
+        raise InputError(
+            f'{first_problem(error)}. Send {{"time": [Unix s], "x": [g], "y": [g], "z": [g]}}'
+        ) from None
+    return batch.to_samples()
+
+
+def _check_units(xyz_g: np.ndarray) -> None:
+    largest = np.abs(xyz_g).max(axis=1)
+    if len(largest) >= _TELLING_SAMPLES and (largest > _LARGEST_MEDIAN_G).mean() > 0.9:
+        raise InputError("x, y and z are too large to be in g: divide m/s² by 9.80665, or mg by 1000")
+
+
+def _check_rate(samples: Samples) -> None:
+    if len(samples) < _TELLING_SAMPLES:
+        return
+    distinct = samples.ordered()
+    if len(distinct) < len(samples) / 2:
+        rows = np.column_stack([samples.time_us - samples.time_us[0], samples.xyz_g])
+        if len(distinct) < len(np.unique(rows, axis=0)) / 2:
+            raise InputError(
+                "most samples share their time with another: send times with fractions of a second"
+            )
+        return
+    # Only an even spacing shows the rate. An uneven one may be a faster stream with samples still to come.
+    shortest_us, median_us, longest_us = np.percentile(np.diff(distinct.time_us), [10, 50, 90])
+    rate_hz = US_PER_S / median_us
+    if rate_hz < 0.97 * MIN_RATE_HZ and longest_us < 1.5 * shortest_us:
+        raise InputError(
+            f"the samples come at {rate_hz:.3g} Hz, which is too slow to show tremor: "
+            f"record at {MIN_RATE_HZ} Hz or more, and send time in seconds"
+        )
