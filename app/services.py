@@ -1,0 +1,38 @@
+"""Opens the store, the models and the runner that the settings choose."""
+
+from collections.abc import Callable
+
+from ..store.base import Store
+from ..store.sqlite import SqliteStore
+from ..streaming.runner import Runner
+from ..streaming.severity import SeverityModel
+from .settings import Settings
+
+
+def open_store(settings: Settings) -> Store:
+    return SqliteStore(settings.data_dir)
+
+
+def base_model(settings: Settings) -> SeverityModel:
+    """The model that scores files, and streams until another is promoted."""
+    return SeverityModel.load(settings.model) if settings.model else SeverityModel.default()
+
+
+def open_models(settings: Settings, store: Store) -> Callable[[str], SeverityModel]:
+    """A function from a patient's id to the model that scores them now."""
+    model = base_model(settings)
+    return lambda patient_id: model
+
+
+def open_runner(settings: Settings, store: Store, model_for: Callable[[str], SeverityModel]) -> Runner:
+    from ..streaming.embedded import EmbeddedRunner
+
+    runner = EmbeddedRunner(
+        settings.data_dir,
+        store,
+        model_for,
+        min_seconds=settings.min_seconds,
+        flush_after_s=settings.flush_after_s,
+    )
+    runner.start()
+    return runner

@@ -1,0 +1,76 @@
+"""Settings: flags, then `TREMORLINE_*` variables, then `tremorline.toml` in the working folder."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, SecretStr, ValidationError
+from pydantic_settings import (
+    BaseSettings,
+    PydanticBaseSettingsSource,
+    SettingsConfigDict,
+    TomlConfigSettingsSource,
+)
+
+from ..ingest.errors import InputError, first_problem
+
+SETTINGS_FILE = "tremorline.toml"
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="TREMORLINE_", toml_file=SETTINGS_FILE, env_ignore_empty=True
+    )
+
+    # Scoring
+    model: Path | None = Field(None, description="A model file to use in place of the default")
+    min_seconds: int = Field(120, ge=1, le=1200, description="Fewest seconds of data that are scored")
+    timezone: str | None = Field(None, description="Zone of times that name none, and of local days")
+
+    # Server
+    data_dir: Path = Field(Path("tremorline-data"), description="Where databases and local state go")
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    flush_after_s: float = Field(120.0, gt=0, description="Silence after which an open window is closed")
+    log_format: Literal["text", "json"] = "text"
+
+    # Access
+    secret: SecretStr | None = Field(None, description="Signs tokens; with it, /v1 needs one")
+    token: SecretStr | None = Field(None, description="The token that `replay` sends")
+    max_body_mb: float = Field(16.0, gt=0, description="Largest request body")
+    requests_per_s: float = Field(100.0, gt=0, description="Sustained rate for each token")
+
+    # Fleet
+    kafka: str | None = Field(None, description="Bootstrap servers; with them, `serve` is a gateway")
+    influx_url: str | None = Field(None, description="With it, the store is InfluxDB")
+    influx_bucket: str = "tremorline"
+    influx_token: SecretStr | None = None
+    influx_org: str = "tremorline"
+
+    # Retraining
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return init_settings, env_settings, TomlConfigSettingsSource(settings_cls)
+
+
+def load_settings(**flags: Any) -> Settings:
+    """Read the settings. A flag that is None was not given."""
+    try:
+        return Settings(**{name: value for name, value in flags.items() if value is not None})
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{SETTINGS_FILE} is not valid TOML in UTF-8: {error}") from None
+    except ValidationError as error:
+        name = str(next(iter(error.errors()[0]["loc"]), ""))
+        if error.errors()[0]["type"] == "extra_forbidden":
+            raise InputError(f"{SETTINGS_FILE}: there is no setting {name!r}; see docs/settings.md") from None
+        raise InputError(
+            f"setting {first_problem(error)}. Correct its flag, TREMORLINE_{name.upper()} or {SETTINGS_FILE}"
+        ) from None
