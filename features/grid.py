@@ -1,7 +1,8 @@
-"""One minute's samples, however they were timed, on an even grid; and which of its seconds can be used."""
+"""Samples, however they were timed, on an even grid; and which of their seconds can be used."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,119 +21,138 @@ MAX_GAP_S = 0.26  # a cycle of slow tremor; nothing is interpolated across more
 FROZEN_S = 0.5
 # A coarse sensor on a resting arm does repeat itself for seconds on end.
 COARSE_STEP_G = 0.003
+COARSEST_STEP_G = 0.04
 COARSE_FROZEN_S = 10.0
 MAX_GRAVITY_G = 3.0  # no arm sustains this for a second; gravity in m/s² reads 9.8
 
 _SECOND_EDGES = np.arange(61.0)
 _MIDDLES = _SECOND_EDGES[:-1] + 0.5
-_CELL_EDGES = np.arange(60 * GRID_HZ + 1) / GRID_HZ
+_CELLS = 60 * GRID_HZ
+_CELL_EDGES = np.arange(_CELLS + 1) / GRID_HZ
 _CENTRED_FRAMES = np.arange(60) * GRID_HZ - (FRAME_POINTS - GRID_HZ) // 2
 
+_Floats = NDArray[np.float64]
 
-class Minute(NamedTuple):
-    """Arrays have one entry for each of the 60 seconds, apart from the grid."""
 
+class Minutes(NamedTuple):
+    """A batch of minutes. Arrays are (minutes, 60) unless noted."""
+
+    start_s: NDArray[np.int64]  # (minutes,)
     samples: NDArray[np.intp]
     state: NDArray[np.uint8]
-    mean_g: NDArray[np.float64]  # (3, 60)
-    variance_g2: NDArray[np.float64]  # of the samples themselves, summed over the axes
-    grid_g: NDArray[np.float32]  # (3, 60 * GRID_HZ)
+    mean_g: _Floats  # (minutes, 3, 60)
+    variance_g2: _Floats  # of the samples themselves, summed over the axes
+    grid_g: NDArray[np.float32]  # (minutes, 3, 60 * GRID_HZ)
     frame: NDArray[np.intp]  # where on the grid the second's frame starts
-    rate_hz: NDArray[np.float64]  # within that frame
+    rate_hz: _Floats  # within that frame
+
+    @property
+    def measured(self) -> NDArray[np.bool_]:
+        return np.asarray(self.state == State.MEASURED.value)
 
 
-def to_grid(start_s: int, samples: Samples) -> Minute:
-    """Prepare the ordered samples, at least one, of the minute that starts at `start_s`."""
-    time = (samples.time_us - start_s * US_PER_S) / US_PER_S
-    xyz = samples.xyz_g.T.astype(np.float64, order="C")
-    counts, mean, variance = _moments(time, xyz)
-    state = np.full(60, State.SPARSE.value, np.uint8)
-    gravity2 = (mean * mean).sum(axis=0)
-    half = np.count_nonzero(counts) / 2
-    if np.count_nonzero(gravity2 > MAX_GRAVITY_G**2) >= half:
-        state[:] = State.NOT_G.value
-        time = time[:0]
-    elif (filler := _filler(time, xyz, np.count_nonzero(gravity2 > 0.25) > 0)) is not None:
-        repeats = np.bincount(time[filler & xyz.any(axis=0)].astype(np.intp), minlength=60)
-        state[2 * repeats > counts] = State.FROZEN.value
-        time, xyz = time[~filler], xyz[:, ~filler]
-    if len(time) < MIN_RATE_HZ:
-        blank = np.zeros((3, 60 * GRID_HZ), np.float32)
-        return Minute(counts, state, mean, variance, blank, np.zeros(60, np.intp), np.zeros(60))
-    frame, rate_hz, covered = _frames(time)
-    # The margin lets in a clock that runs a few per cent slow.
-    state[covered & (rate_hz >= MIN_RATE_HZ - 0.5)] = State.MEASURED.value
-    state[gravity2 > MAX_GRAVITY_G**2] = State.NOT_G.value
-    return Minute(counts, state, mean, variance, _resample(time, xyz), frame, rate_hz)
+def to_grids(batch: Sequence[tuple[int, Samples]]) -> Minutes:
+    """Prepare minutes as `Samples.by_minute` yields them."""
+    size = len(batch)
+    counts, sums = np.zeros((size, 60), np.intp), np.zeros((size, 4, 60))
+    frozen, runs = np.zeros((size, 60), np.bool_), np.zeros((size, 2, 60))
+    grid, position = np.zeros((size, 3, _CELLS), np.float32), np.zeros((size, _CELLS + 1), np.float32)
+    for i, (start_s, samples) in enumerate(batch):
+        time = (samples.time_us - start_s * US_PER_S) / US_PER_S
+        xyz = samples.xyz_g.T.astype(np.float64, order="C")
+        counts[i] = _add_up(time, xyz, out=sums[i])
+        if (filler := _filler(time, xyz)) is not None:
+            repeats = np.bincount(time[filler & xyz.any(axis=0)].astype(np.intp), minlength=60)
+            frozen[i] = 2 * repeats > counts[i]
+            time, xyz = time[~filler], xyz[:, ~filler]
+        if len(time) >= MIN_RATE_HZ:
+            _find_runs(time, out=runs[i])
+            position[i] = _resample(time, xyz, out=grid[i])
+
+    means = sums / np.maximum(counts, 1)[:, None]
+    gravity_g2 = (means[:, :3] ** 2).sum(axis=1)
+    frame, covered = _place_frames(runs[:, 0], runs[:, 1])
+    rows = np.arange(size)[:, None]
+    rate_hz = (position[rows, frame + FRAME_POINTS] - position[rows, frame]).astype(np.float64) / FRAME_S
+    state = np.where(frozen, State.FROZEN.value, State.SPARSE.value).astype(np.uint8)
+    # The margin is for a slow clock, and for a frame that ends just short of a sample.
+    state[covered & (rate_hz >= 0.95 * MIN_RATE_HZ)] = State.MEASURED.value
+    state[(gravity_g2 > MAX_GRAVITY_G**2).sum(axis=1) * 4 >= (counts > 0).sum(axis=1)] = State.NOT_G.value
+    state[gravity_g2 > MAX_GRAVITY_G**2] = State.NOT_G.value
+    start = np.array([start_s for start_s, _ in batch], np.int64)
+    return Minutes(start, counts, state, means[:, :3], means[:, 3] - gravity_g2, grid, frame, rate_hz)
 
 
-def _moments(
-    time: NDArray[np.float64], xyz: NDArray[np.float64]
-) -> tuple[NDArray[np.intp], NDArray[np.float64], NDArray[np.float64]]:
-    """Each second's number of samples, mean and variance."""
+def _add_up(time: _Floats, xyz: _Floats, out: _Floats) -> NDArray[np.intp]:
+    """Put each second's sums of x, y, z and the squared length in `out`; return its number of samples."""
     bounds = time.searchsorted(_SECOND_EDGES)
     counts = bounds[1:] - bounds[:-1]
-    (present,) = counts.nonzero()
-    firsts, sizes = bounds[present], counts[present]
-    mean, square = np.zeros((3, 60)), np.zeros(60)
-    mean[:, present] = np.add.reduceat(xyz, firsts, axis=1) / sizes
-    square[present] = np.add.reduceat(xyz * xyz, firsts, axis=1).sum(axis=0) / sizes
-    return counts, mean, np.maximum(square - (mean * mean).sum(axis=0), 0)
+    present = slice(None) if counts.all() else counts > 0
+    firsts = bounds[:-1][present]
+    out[:3, present] = np.add.reduceat(xyz, firsts, axis=1)
+    square = xyz[0] * xyz[0]
+    square += xyz[1] * xyz[1]
+    square += xyz[2] * xyz[2]
+    out[3, present] = np.add.reduceat(square, firsts)
+    return counts
 
 
-def _filler(
-    time: NDArray[np.float64], xyz: NDArray[np.float64], has_gravity: bool
-) -> NDArray[np.bool_] | None:
+def _filler(time: _Floats, xyz: _Floats) -> NDArray[np.bool_] | None:
     """Which samples a sleeping device made up, as zeros or as one value repeated. None if none."""
+    filler = None
+    # Without gravity, a lone zero can be a true reading.
+    if (xyz[2] == 0).any() and (zeros := ~xyz.any(axis=0)).any() and not zeros.all():
+        filler = zeros if (xyz[:, ~zeros].mean(axis=1) ** 2).sum() > 0.3**2 else None
     same = xyz[:, 1:] == xyz[:, :-1]
     repeated = same[0] & same[1] & same[2]
-    filler = np.zeros(len(time), np.bool_)
-    if has_gravity and not xyz[2].all():
-        filler = ~xyz.any(axis=0)
-    if repeated.any():
-        firsts = np.flatnonzero(np.concatenate(([True], ~repeated)))
-        lasts = np.append(firsts[1:], len(time)) - 1
-        held_s = time[lasts] - time[firsts]
-        if held_s.max() >= FROZEN_S:
-            steps = np.abs(np.diff(xyz[:, firsts], axis=1)).max(axis=0)
-            # Noise in a coarse sensor flips one axis by one count, so most steps are the smallest.
-            coarse = len(steps) > 0 and COARSE_STEP_G < steps.min() > np.median(steps) / 1.5
-            frozen = held_s >= (COARSE_FROZEN_S if coarse else FROZEN_S)
-            filler |= np.repeat(frozen, lasts - firsts + 1)
-    return filler if filler.any() else None
+    if not repeated.any():
+        return filler
+    firsts = np.flatnonzero(np.concatenate(([True], ~repeated)))
+    lasts = np.append(firsts[1:], len(time)) - 1
+    held_s = time[lasts] - time[firsts]
+    if held_s.max() < FROZEN_S:
+        return filler
+    steps = np.abs(np.diff(xyz[:, firsts], axis=1)).max(axis=0)
+    # Noise in a coarse sensor flips an axis by one count, so the usual step is the smallest.
+    coarse = len(steps) > 0 and steps.min() > max(COARSE_STEP_G, np.median(steps) / 1.5)
+    coarse = coarse and steps.min() < COARSEST_STEP_G
+    frozen = np.repeat(held_s >= (COARSE_FROZEN_S if coarse else FROZEN_S), lasts - firsts + 1)
+    return frozen if filler is None else frozen | filler
 
 
-def _frames(time: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.float64], NDArray[np.bool_]]:
-    """Slide each second's frame into the gapless run that holds the second's middle.
-
-    Returns the frames' starts, the sample rates in them, and which seconds have such a frame.
-    """
+def _find_runs(time: _Floats, out: _Floats) -> None:
+    """Put in `out` the start and end of the last gapless run that starts before each second's middle."""
     (gaps,) = (time[1:] - time[:-1] > MAX_GAP_S).nonzero()
-    begins = np.concatenate((time[:1], time[gaps + 1]))
-    ends = np.concatenate((time[gaps], time[-1:]))
-    run = begins.searchsorted(_MIDDLES, side="right") - 1
-    begin, end = begins[run], ends[run]
-    earliest = (begin * GRID_HZ).astype(np.intp)
+    if len(gaps):
+        begins, ends = np.append(time[0], time[gaps + 1]), np.append(time[gaps], time[-1])
+        run = begins.searchsorted(_MIDDLES, side="right") - 1
+        out[0], out[1] = begins[run], ends[run]
+    else:
+        out[0], out[1] = time[0], time[-1]
+
+
+def _place_frames(begin_s: _Floats, end_s: _Floats) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    """Slide each second's frame into its run. Returns the frames' starts, and which seconds have one."""
+    earliest = (begin_s * GRID_HZ).astype(np.intp)
     # The taper is all but zero at a frame's ends, so the last cells may overhang the run.
-    latest = np.minimum((end * GRID_HZ).astype(np.intp) + 3, 60 * GRID_HZ) - FRAME_POINTS
-    covered = (begin <= _MIDDLES) & (end >= _MIDDLES) & (earliest <= latest)
-    frame = np.maximum(np.minimum(np.maximum(_CENTRED_FRAMES, earliest), latest), 0)
-    inside = time.searchsorted(_CELL_EDGES[frame + FRAME_POINTS]) - time.searchsorted(_CELL_EDGES[frame])
-    return frame, inside / FRAME_S, covered
+    latest = np.minimum((end_s * GRID_HZ).astype(np.intp) + 3, _CELLS) - FRAME_POINTS
+    covered = (begin_s <= _MIDDLES) & (end_s >= _MIDDLES) & (earliest <= latest)
+    return np.maximum(np.minimum(np.maximum(_CENTRED_FRAMES, earliest), latest), 0), covered
 
 
-def _resample(time: NDArray[np.float64], xyz: NDArray[np.float64]) -> NDArray[np.float32]:
-    """The mean in each grid cell of a signal that holds the nearest sample's value.
+def _resample(time: _Floats, xyz: _Floats, out: NDArray[np.float32]) -> _Floats:
+    """Put in `out` the mean, over each cell, of a signal that holds the nearest sample's value.
 
-    Taking differences of its integral does that exactly, at any rate and with any jitter.
+    Differences of its integral give that exactly, at any rate and with any jitter. Returns how many
+    samples lie before each cell's edge.
     """
     edges = np.empty(len(time) + 1)
     edges[0], edges[-1] = -1.0, 61.0
-    edges[1:-1] = (time[1:] + time[:-1]) / 2
-    integral = np.zeros((3, len(edges)))
-    np.cumsum(xyz * ((edges[1:] - edges[:-1]) * GRID_HZ), axis=1, out=integral[:, 1:])
-    grid = np.empty((3, 60 * GRID_HZ), np.float32)
-    for axis in range(3):
-        at_cells = np.interp(_CELL_EDGES, edges, integral[axis])
-        grid[axis] = at_cells[1:] - at_cells[:-1]
-    return grid
+    np.multiply(time[1:] + time[:-1], 0.5, out=edges[1:-1])
+    position = np.interp(_CELL_EDGES, edges, np.arange(len(edges), dtype=np.float64))
+    held = position.astype(np.intp)
+    areas = xyz * ((edges[1:] - edges[:-1]) * GRID_HZ)
+    integral = areas.cumsum(axis=1).take(held, axis=1)
+    integral -= areas.take(held, axis=1) * (held + 1 - position)
+    out[:] = integral[:, 1:] - integral[:, :-1]
+    return position

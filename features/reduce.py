@@ -7,43 +7,54 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..ingest.samples import Samples
-from .grid import Minute, to_grid
+from .gate import Gate, default_gate, with_context
+from .grid import to_grids
+from .peak import find_peaks
 from .seconds import Seconds, State
-from .spectrum import FREQUENCIES_HZ, frame_power
+from .spectrum import frame_power
+from .stillness import still_minutes
 
-_BATCH_MINUTES = 16
-
-
-def reduce_samples(samples: Samples) -> Seconds:
-    """The seconds of ordered samples of any span."""
-    return reduce_each([samples])[0]
+_BATCH_MINUTES = 32  # enough to spread NumPy's cost for each call, few enough to stay in the cache
 
 
-def reduce_each(recordings: Sequence[Samples]) -> list[Seconds]:
-    """`reduce_samples` for each, but faster. A minute's seconds depend on that minute's samples alone."""
-    minutes = [(owner, *minute) for owner, samples in enumerate(recordings) for minute in samples.by_minute()]
-    parts: list[list[Seconds]] = [[] for _ in recordings]
-    for begin in range(0, len(minutes), _BATCH_MINUTES):
-        batch = minutes[begin : begin + _BATCH_MINUTES]
-        m = Minute(
-            *map(np.array, zip(*[to_grid(start_s, samples) for _, start_s, samples in batch], strict=True))
-        )
-        power = frame_power(m.grid_g, m.frame, m.rate_hz)
-        peak = power[..., 10:29].argmax(axis=-1) + 10
-        narrow = np.take_along_axis(power, peak[..., None] + np.arange(-2, 3), axis=-1).sum(axis=-1)
-        found = (narrow > 0.55 * power[..., :35].sum(axis=-1)) & (narrow > 1e-4) & (m.state == 0)
-        found &= power[..., :10].sum(axis=-1) < 0.15 * narrow
-        m.state[
-            (m.state == 0) & (m.mean_g.std(axis=2).max(axis=1) < 0.0008)[:, None] & ~found.any(1)[:, None]
-        ] = State.STILL
-        for i, (owner, start_s, _) in enumerate(batch):
-            seconds = Seconds(
-                start_s + np.arange(60),
-                m.samples[i].astype(np.int32),
-                m.state[i],
-                m.mean_g[i, 2].astype(np.float32),
-                np.sqrt(narrow[i]) * found[i],
-                (FREQUENCIES_HZ[peak[i]] * found[i]).astype(np.float32),
-            )
-            parts[owner].append(seconds[m.samples[i] > 0])
-    return [Seconds.concat(part) for part in parts]
+def reduce_samples(samples: Samples, gate: Gate | None = None) -> Seconds:
+    """The seconds of ordered samples of any span. Give a `gate` only to try out another than the package's."""
+    return reduce_each([samples], gate)[0]
+
+
+def reduce_each(recordings: Sequence[Samples], gate: Gate | None = None) -> list[Seconds]:
+    """`reduce_samples` for each, but faster.
+
+    A minute's seconds depend on that minute's samples alone, bit for bit, whatever it is batched with.
+    """
+    split = [list(samples.by_minute()) for samples in recordings]
+    minutes = [minute for recording in split for minute in recording]
+    seconds = Seconds.concat(
+        [
+            _reduce_minutes(minutes[begin : begin + _BATCH_MINUTES], gate or default_gate())
+            for begin in range(0, len(minutes), _BATCH_MINUTES)
+        ]
+    )
+    reduced, begin = [], 0
+    for recording in split:
+        rows = seconds[begin : begin + 60 * len(recording)]
+        reduced.append(rows[rows.samples > 0])
+        begin += len(rows)
+    return reduced
+
+
+def _reduce_minutes(batch: Sequence[tuple[int, Samples]], gate: Gate) -> Seconds:
+    """All 60 seconds of each minute, empty ones too."""
+    minutes = to_grids(batch)
+    power = frame_power(minutes)
+    peaks = find_peaks(minutes, power)
+    tremor = peaks.possible & (gate.evidence(with_context(peaks.cues, minutes.measured)) > 0)
+    still = still_minutes(minutes, power) & ~tremor.any(axis=1)
+    return Seconds(
+        time_s=(minutes.start_s[:, None] + np.arange(60)).ravel(),
+        samples=minutes.samples.astype(np.int32).ravel(),
+        state=np.where(minutes.measured & still[:, None], State.STILL.value, minutes.state).ravel(),
+        mean_z_g=minutes.mean_g[:, 2].astype(np.float32).ravel(),
+        tremor_g=np.where(tremor, peaks.rms_g, 0).ravel(),
+        frequency_hz=np.where(tremor, peaks.frequency_hz, 0).ravel(),
+    )

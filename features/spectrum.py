@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .grid import FRAME_POINTS, FRAME_S, GRID_HZ
+from .grid import FRAME_POINTS, FRAME_S, GRID_HZ, Minutes
 
 BIN_HZ = 1 / FRAME_S
 FREQUENCIES_HZ = np.arange(2, 50) * BIN_HZ  # 0.5 to 12.25 Hz; the taper keeps gravity out of these
@@ -32,19 +32,21 @@ def _corrections() -> NDArray[np.float32]:
 
 _TRANSFORM = _transform()
 _CORRECTIONS = _corrections()
+_AXES = np.arange(3)[:, None]
 
 
-def frame_power(
-    grid_g: NDArray[np.float32], frame: NDArray[np.intp], rate_hz: NDArray[np.float64]
-) -> NDArray[np.float32]:
-    """Power in g², (minutes, 60, bins), from grids (minutes, 3, points) and frames and rates (minutes, 60)."""
-    views = sliding_window_view(grid_g, FRAME_POINTS, axis=2)
-    frames = views[np.arange(len(frame))[:, None, None], np.arange(3)[:, None], frame[:, None, :]]
-    # A stack of products of one shape, not one large product: BLAS rounds differently for
-    # different shapes, and a minute must come out the same in any batch.
-    parts = frames @ _TRANSFORM
-    parts *= parts
-    both = parts[:, 0] + parts[:, 1] + parts[:, 2]
+def frame_power(minutes: Minutes) -> NDArray[np.float32]:
+    """Power in g², (minutes, 60, bins)."""
+    views = sliding_window_view(minutes.grid_g, FRAME_POINTS, axis=2)
+    squares = np.empty((len(views), 60, _TRANSFORM.shape[1]), np.float32)
+    # One product for each minute, not one large one: BLAS rounds differently for different shapes,
+    # and a minute must come out the same in any batch.
+    for view, frame, out in zip(views, minutes.frame, squares, strict=True):
+        parts = view[_AXES, frame] @ _TRANSFORM
+        parts *= parts
+        np.add(parts[0], parts[1], out=out)
+        out += parts[2]
     bins = len(FREQUENCIES_HZ)
-    correction = _CORRECTIONS[np.minimum(rate_hz + 0.5, _TOP_RATE_HZ).astype(np.intp)]
-    return np.asarray((both[..., :bins] + both[..., bins:]) * correction)
+    power = squares[..., :bins] + squares[..., bins:]
+    power *= _CORRECTIONS.take(np.minimum(minutes.rate_hz + 0.5, _TOP_RATE_HZ).astype(np.intp), axis=0)
+    return power
