@@ -27,6 +27,7 @@ MAX_GRAVITY_G = 3.0  # no arm sustains this for a second; gravity in m/s² reads
 
 _SECOND_EDGES = np.arange(61.0)
 _MIDDLES = _SECOND_EDGES[:-1] + 0.5
+_COUNTS_PER_G = 2.0**28
 _CELLS = 60 * GRID_HZ
 _CELL_EDGES = np.arange(_CELLS + 1) / GRID_HZ
 _CENTRED_FRAMES = np.arange(60) * GRID_HZ - (FRAME_POINTS - GRID_HZ) // 2
@@ -90,10 +91,7 @@ def _add_up(time: _Floats, xyz: _Floats, out: _Floats) -> NDArray[np.intp]:
     present = slice(None) if counts.all() else counts > 0
     firsts = bounds[:-1][present]
     out[:3, present] = np.add.reduceat(xyz, firsts, axis=1)
-    square = xyz[0] * xyz[0]
-    square += xyz[1] * xyz[1]
-    square += xyz[2] * xyz[2]
-    out[3, present] = np.add.reduceat(square, firsts)
+    out[3, present] = np.add.reduceat(np.einsum("an,an->n", xyz, xyz), firsts)
     return counts
 
 
@@ -151,8 +149,8 @@ def _resample(time: _Floats, xyz: _Floats, out: NDArray[np.float32]) -> _Floats:
     np.multiply(time[1:] + time[:-1], 0.5, out=edges[1:-1])
     position = np.interp(_CELL_EDGES, edges, np.arange(len(edges), dtype=np.float64))
     held = position.astype(np.intp)
-    areas = xyz * ((edges[1:] - edges[:-1]) * GRID_HZ)
-    integral = areas.cumsum(axis=1).take(held, axis=1)
-    integral -= areas.take(held, axis=1) * (held + 1 - position)
-    out[:] = integral[:, 1:] - integral[:, :-1]
+    # Whole numbers, because NumPy accumulates them several times as fast as floats.
+    areas = (xyz * ((edges[1:] - edges[:-1]) * (GRID_HZ * _COUNTS_PER_G))).astype(np.int64)
+    integral = areas.cumsum(axis=1).take(held, axis=1) - areas.take(held, axis=1) * (held + 1 - position)
+    np.multiply(integral[:, 1:] - integral[:, :-1], 1 / _COUNTS_PER_G, out=out, casting="same_kind")
     return position

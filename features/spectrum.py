@@ -10,16 +10,21 @@ from .grid import FRAME_POINTS, FRAME_S, GRID_HZ, Minutes
 
 BIN_HZ = 1 / FRAME_S
 FREQUENCIES_HZ = np.arange(2, 50) * BIN_HZ  # 0.5 to 12.25 Hz; the taper keeps gravity out of these
+_HALF = FRAME_POINTS // 2
 _TOP_RATE_HZ = 200  # above it, holding a sample's value loses nothing
 
 
 def _transform() -> NDArray[np.float32]:
-    """A Hann taper and a DFT in one matrix, scaled so that bins add up to a mean square."""
-    time = (np.arange(FRAME_POINTS) + 0.5) / GRID_HZ
-    taper = np.sin(np.pi * time / FRAME_S) ** 2
-    scale = np.sqrt(2 / (FRAME_POINTS * (taper**2).sum()))
+    """A Hann taper and a DFT in one, scaled so that bins add up to a mean square: (2, 1, _HALF, bins).
+
+    Time counts from the frame's middle, so cosines see only its even part and sines only its odd
+    part. That halves the work.
+    """
+    time = (np.arange(_HALF) + 0.5) / GRID_HZ
+    taper = np.cos(np.pi * time / FRAME_S) ** 2
+    scale = np.sqrt(1 / (FRAME_POINTS * (taper**2).sum()))
     waves = np.exp(2j * np.pi * np.outer(time, FREQUENCIES_HZ)) * taper[:, None] * scale
-    return np.hstack([waves.real, waves.imag]).astype(np.float32)
+    return np.array([[waves.real], [waves.imag]], np.float32)
 
 
 def _corrections() -> NDArray[np.float32]:
@@ -32,21 +37,24 @@ def _corrections() -> NDArray[np.float32]:
 
 _TRANSFORM = _transform()
 _CORRECTIONS = _corrections()
-_AXES = np.arange(3)[:, None]
 
 
 def frame_power(minutes: Minutes) -> NDArray[np.float32]:
     """Power in g², (minutes, 60, bins)."""
-    views = sliding_window_view(minutes.grid_g, FRAME_POINTS, axis=2)
-    squares = np.empty((len(views), 60, _TRANSFORM.shape[1]), np.float32)
-    # One product for each minute, not one large one: BLAS rounds differently for different shapes,
-    # and a minute must come out the same in any batch.
-    for view, frame, out in zip(views, minutes.frame, squares, strict=True):
-        parts = view[_AXES, frame] @ _TRANSFORM
-        parts *= parts
-        np.add(parts[0], parts[1], out=out)
-        out += parts[2]
-    bins = len(FREQUENCIES_HZ)
-    power = squares[..., :bins] + squares[..., bins:]
+    forwards = sliding_window_view(minutes.grid_g, _HALF, axis=2)
+    backwards = sliding_window_view(minutes.grid_g[:, :, ::-1].copy(), _HALF, axis=2)
+    middles = minutes.frame + _HALF
+    mirrored = minutes.grid_g.shape[2] - middles
+    power = np.empty((len(middles), 60, len(FREQUENCIES_HZ)), np.float32)
+    parts = np.empty((2, 3, 60, _HALF), np.float32)
+    # Small products of one shape, not one large one. BLAS rounds differently for different shapes,
+    # and a minute must come out the same in any batch. Nor does it start threads for these.
+    for i, out in enumerate(power):
+        later, earlier = forwards[i][:, middles[i]], backwards[i][:, mirrored[i]]
+        np.add(later, earlier, out=parts[0])
+        np.subtract(later, earlier, out=parts[1])
+        waves = parts @ _TRANSFORM
+        waves *= waves
+        waves.sum(axis=(0, 1), out=out)
     power *= _CORRECTIONS.take(np.minimum(minutes.rate_hz + 0.5, _TOP_RATE_HZ).astype(np.intp), axis=0)
     return power
