@@ -17,7 +17,7 @@ from ..ingest.errors import InputError
 from ..model.errors import ModelError
 from ..store.errors import StoreError
 from ..streaming import metrics
-from . import samples_api
+from . import labels_api, models_api, samples_api
 from .access import Anyone, Guard
 from .context import Context, Services
 from .headers import SafeHeaders
@@ -32,6 +32,8 @@ server = APIRouter(tags=["server"])
 ROUTERS = [
     server,
     samples_api.router,
+    labels_api.router,
+    models_api.router,
 ]
 
 

@@ -1,6 +1,5 @@
 """What every route can reach."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from math import ceil
@@ -10,8 +9,8 @@ from fastapi import Depends, Query, Request
 
 from ..ingest.errors import InputError
 from ..store.base import END_S, Store
+from ..streaming.live_models import LiveModels
 from ..streaming.runner import Runner
-from ..streaming.severity import SeverityModel
 from .settings import Settings
 
 
@@ -20,7 +19,7 @@ class Services:
     settings: Settings
     store: Store
     runner: Runner
-    model_for: Callable[[str], SeverityModel]
+    model_for: LiveModels
 
 
 async def _services(request: Request) -> Services:

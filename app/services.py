@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 from ..store.base import Store
 from ..store.sqlite import SqliteStore
+from ..streaming.live_models import LiveModels
+from ..streaming.personal import load_model
 from ..streaming.runner import Runner
 from ..streaming.severity import SeverityModel
 from .settings import Settings
@@ -15,13 +17,12 @@ def open_store(settings: Settings) -> Store:
 
 def base_model(settings: Settings) -> SeverityModel:
     """The model that scores files, and streams until another is promoted."""
-    return SeverityModel.load(settings.model) if settings.model else SeverityModel.default()
+    return load_model(settings.model) if settings.model else SeverityModel.default()
 
 
-def open_models(settings: Settings, store: Store) -> Callable[[str], SeverityModel]:
+def open_models(settings: Settings, store: Store) -> LiveModels:
     """A function from a patient's id to the model that scores them now."""
-    model = base_model(settings)
-    return lambda patient_id: model
+    return LiveModels(store, base_model(settings), "file" if settings.model else "packaged")
 
 
 def open_runner(settings: Settings, store: Store, model_for: Callable[[str], SeverityModel]) -> Runner:

@@ -48,6 +48,11 @@ class Settings(BaseSettings):
     influx_org: str = "tremorline"
 
     # Retraining
+    retrain_cron: str = Field("0 3 * * *", description="When `schedule` retrains, in `timezone` or UTC")
+    retrain_alpha: float = Field(0.05, ge=0.001, le=0.2, description="The gate's level of significance")
+    retrain_raters: str = Field("", description="Whose ratings to learn from, with commas; empty for all")
+    personal_models: bool = Field(True, description="Whether `retrain` also fits personal models")
+    device: str = Field("auto", pattern=r"^(auto|cpu|cuda(:\d+)?)$", description="Where `retrain` fits")
 
     @classmethod
     def settings_customise_sources(
