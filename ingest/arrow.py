@@ -59,3 +59,16 @@ def distinct(array: pa.Array) -> tuple[list[bytes], NDArray[np.int32]]:
     """A binary array's different values, and which of them each row has. Null counts as empty."""
     encoded = array.dictionary_encode(null_encoding="encode")
     return [value or b"" for value in encoded.dictionary.to_pylist()], raw_values(encoded.indices, np.int32)
+
+
+def from_mask(mask: NDArray[np.bool_]) -> pa.Array:
+    return pa.Array.from_buffers(
+        pa.bool_(), len(mask), [None, pa.py_buffer(np.packbits(mask, bitorder="little"))]
+    )
+
+
+def joined(left: pa.Array, right: pa.Array) -> pa.Array:
+    """Two binary arrays, with a space between each pair of values."""
+    import pyarrow.compute
+
+    return pyarrow.compute.binary_join_element_wise(left, right, from_texts([" "])[0])

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, FailFast, Field, ValidationError
 
 from .errors import InputError, first_problem
+from .rates import MIN_RATE_HZ, SLOWEST_TRUE_RATE_HZ
 from .samples import LATEST_TIME_S, US_PER_S, Samples
 
-MIN_RATE_HZ = 16  # twice the top of the tremor band, with a margin
 # A shorter batch says too little about the watch to be refused for its rate or units.
 _TELLING_SAMPLES = 32
 _LARGEST_MEDIAN_G = 6.0
@@ -49,7 +49,7 @@ class SampleBatch(BaseModel):
         samples = Samples.from_arrays(time_s, xyz_g)
         if not len(samples):
             raise InputError("every row has a null, a NaN or a negative time: send Unix seconds and g")
-        _check_rate(samples)
+        check_batch_rate(samples)
         return samples, len(time_s) - len(samples)
 
 
@@ -70,7 +70,7 @@ def _check_units(xyz_g: np.ndarray) -> None:
         raise InputError("x, y and z are too large to be in g: divide m/s² by 9.80665, or mg by 1000")
 
 
-def _check_rate(samples: Samples) -> None:
+def check_batch_rate(samples: Samples) -> None:
     if len(samples) < _TELLING_SAMPLES:
         return
     distinct = samples.ordered()
@@ -84,7 +84,7 @@ def _check_rate(samples: Samples) -> None:
     # Only an even spacing shows the rate. An uneven one may be a faster stream with samples still to come.
     shortest_us, median_us, longest_us = np.percentile(np.diff(distinct.time_us), [10, 50, 90])
     rate_hz = US_PER_S / median_us
-    if rate_hz < 0.97 * MIN_RATE_HZ and longest_us < 1.5 * shortest_us:
+    if rate_hz < SLOWEST_TRUE_RATE_HZ and longest_us < 1.5 * shortest_us:
         raise InputError(
             f"the samples come at {rate_hz:.3g} Hz, which is too slow to show tremor: "
             f"record at {MIN_RATE_HZ} Hz or more, and send time in seconds"

@@ -31,7 +31,7 @@ def parse_zone(name: str) -> tzinfo:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         raise InputError(
-            f"unknown time zone {name!r}: use a name such as Europe/Berlin or UTC, or an offset such as +02:00"
+            f"unknown time zone {name!r}: use a name like Europe/Berlin or UTC, or an offset like +02:00"
         ) from None
 
 
@@ -46,6 +46,7 @@ class ReadOptions:
     date_order: DateOrder | None = None
     columns: Mapping[str, str] = field(default_factory=dict)  # role -> column name, or number from 1
     device_id: str | None = None  # which device to read, where a file holds several
+    member: str | None = None  # which file to read, where a folder or archive holds several
 
     def __post_init__(self) -> None:
         for flag, value, allowed in [

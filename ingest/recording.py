@@ -1,50 +1,83 @@
-"""Open a recording and read it in chunks."""
+"""Open a recording in any known format, and read it in chunks."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 
-import numpy as np
-
 from .errors import InputError
+from .formats import read_path
+from .measures import measured
 from .options import ReadOptions
+from .ordering import in_order
+from .rates import check_rate
+from .reading import Reading, look_ahead
+from .repairs import spread_shared_times, unwind_restarts
 from .samples import Samples
+from .sources import Storage
 from .summary import Summary
+from .units import choose_units, to_g
 
 __all__ = ["ReadOptions", "Recording", "Summary", "open_recording", "read_samples"]
 
+_SUFFIXES = {".csv", ".tsv", ".txt", ".parquet", ".pq", ".cwa", ".bin", ".gt3x", ".avro", ".json"}
+_WRAPPERS = {".gz", ".zip"}
+
 
 class Recording:
+    """A file, folder or archive. Nothing is read until `chunks` is iterated."""
+
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path
         self.options = options
-        self.stem = Path(path.name.removesuffix(".gz")).stem
-        self.progress = 0.0
         self.summary = Summary()
+        self._storage = Storage(self.summary)
+
+    @property
+    def stem(self) -> str:
+        """The name without `.csv.gz` and the like."""
+        name = Path(self.path.absolute().name)
+        if name.suffix.lower() in _WRAPPERS:
+            name = Path(name.stem)
+            return name.stem if name.suffix.lower() in _SUFFIXES else name.name
+        return name.name if self.path.is_dir() else name.stem
+
+    @property
+    def progress(self) -> float:
+        """The share that has been read, from 0 to 1."""
+        return self._storage.progress
 
     def chunks(self) -> Iterator[Samples]:
-        import pyarrow as pa
-        import pyarrow.csv
-        import pyarrow.parquet
-
+        """Samples in g and UTC, strictly increasing in time. May raise `InputError` part-way."""
+        self.summary = Summary()
+        self._storage = Storage(self.summary)
         try:
-            if self.path.suffix == ".parquet":
-                table = pyarrow.parquet.ParquetFile(self.path).read()
-            else:
-                table = pyarrow.csv.read_csv(self.path)
-        except pa.ArrowInvalid as error:
-            raise InputError(f"{self.path}: {error}") from None
-        named = {name.lower(): table[name] for name in table.column_names}
-        time = next((name for name in ("time", "timestamp", "t") if name in named), "time")
-        if not {time, "x", "y", "z"} <= set(named):
-            raise InputError(f"{self.path}: expected the columns time, x, y and z")
-        t, *xyz = (np.array(named[name].to_pylist(), dtype=float) for name in (time, "x", "y", "z"))
-        scale = {"mg": 1000, "m/s2": 9.80665}.get(self.options.units or "g", 1)
-        samples = Samples.from_arrays(t, np.column_stack(xyz) / scale).ordered()
-        self.summary.drop("not a number, or a repeated time", len(t) - len(samples))
-        self.progress = 1.0
-        yield samples
+            with closing(self._storage):
+                yield from _read(self.path, Reading(self.options, self.summary, self._storage))
+        except InputError as error:
+            raise type(error)(f"{self.path}: {error}") from None
+        except OSError as error:
+            raise InputError(f"{self.path}: {error.strerror or error}") from None
+        self._storage.progress = 1.0
+
+
+def _read(path: Path, reading: Reading) -> Iterator[Samples]:
+    chunks = read_path(path, reading)
+    chunks = unwind_restarts(chunks, reading)
+    chunks = spread_shared_times(chunks, reading)
+    head, chunks = look_ahead(in_order(chunks, reading))
+    if head:
+        start = Samples.concat(head)
+        check_rate(start.time_us)
+        units = choose_units(start, reading)
+        del head, start
+        yield from measured(to_g(chunks, units, reading), reading)
+    if not reading.summary.samples:
+        causes = "; ".join(reading.summary.warnings())
+        raise InputError(
+            f"has no usable samples ({causes}): check the export" if causes else "has no samples"
+        )
 
 
 def open_recording(path: str | Path, options: ReadOptions | None = None) -> Recording:

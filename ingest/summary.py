@@ -11,6 +11,7 @@ class Summary:
     """Filled in while a recording is read, and complete once it has been read to the end."""
 
     format: str = ""
+    member: str | None = None  # the file that was read, of a folder or archive
     columns: str | None = None  # the columns that were used, for tables
     units: str | None = None  # of the file's acceleration, and how that is known
     zone: str | None = None  # of the file's times, and how that is known

@@ -50,6 +50,9 @@ def _read_options(
         str | None, _flag("Columns by name or number: time=clock,x=2,y=3,z=4.", "ROLE=COLUMN,...")
     ] = None,
     device_id: Annotated[str | None, _flag("The device to read, if a file holds several.", "ID")] = None,
+    member: Annotated[
+        str | None, _flag("The file to read, if a zip or folder holds several.", "NAME")
+    ] = None,
 ) -> ReadOptions:
     try:
         return ReadOptions(
@@ -60,6 +63,7 @@ def _read_options(
             date_order=date_order.value if date_order else None,
             columns=_column_map(columns) if columns else {},
             device_id=device_id,
+            member=member,
         )
     except InputError as error:
         raise typer.BadParameter(str(error)) from None

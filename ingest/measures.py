@@ -1,0 +1,55 @@
+"""The span, rate, gaps and clipping of the samples that were kept."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .reading import Reading
+from .samples import US_PER_S, Samples
+from .summary import Summary
+
+GAP_S = 0.5
+_RANGES_G = (2, 3, 4, 6, 8, 16)
+_NOTABLE_SHARE = 0.01
+
+
+def measured(chunks: Iterator[Samples], reading: Reading) -> Iterator[Samples]:
+    summary = reading.summary
+    for chunk in chunks:
+        _count_gaps(chunk, summary)
+        summary.clipped += _clipped(chunk)
+        summary.samples += len(chunk)
+        summary.start_us = int(chunk.time_us[0]) if summary.start_us is None else summary.start_us
+        summary.end_us = int(chunk.time_us[-1])
+        if (recorded_s := (summary.end_us - summary.start_us) / US_PER_S - summary.gap_s) > 1e-4:
+            summary.rate_hz = (summary.samples - 1 - summary.gaps) / recorded_s
+        yield chunk
+    if summary.clipped > _NOTABLE_SHARE * summary.samples:
+        share = summary.clipped / summary.samples
+        summary.note(f"{share:.0%} of its samples are at the sensor's limit, so amplitudes may be too small")
+    given_hz = reading.options.rate_hz
+    if given_hz and summary.rate_hz and abs(summary.rate_hz / given_hz - 1) > 0.05:
+        summary.note(f"--rate was not used: the file's own times give {summary.rate_hz:.4g} Hz")
+
+
+def _count_gaps(chunk: Samples, summary: Summary) -> None:
+    steps_us = np.diff(chunk.time_us)
+    joint_us = 0 if summary.end_us is None else chunk.time_us[0] - summary.end_us
+    long_us = np.append(steps_us[steps_us > GAP_S * US_PER_S], joint_us)
+    gaps_s = long_us[long_us > GAP_S * US_PER_S] / US_PER_S
+    summary.gaps += len(gaps_s)
+    summary.gap_s += float(gaps_s.sum())
+    summary.longest_gap_s = float(gaps_s.max(initial=summary.longest_gap_s))
+
+
+def _clipped(chunk: Samples) -> int:
+    """Files seldom state their range, but samples pile up at the largest value when it is a usual range."""
+    peak_g = max(chunk.xyz_g.max(), -chunk.xyz_g.min())
+    if not any(abs(peak_g / range_g - 1) < 0.03 for range_g in _RANGES_G):
+        return 0
+    sizes_g = np.abs(chunk.xyz_g)
+    if np.count_nonzero(sizes_g == peak_g) < 3:
+        return 0
+    return int(np.count_nonzero((sizes_g >= 0.99 * peak_g).any(axis=1)))

@@ -1,0 +1,83 @@
+"""What the reader of a format and the stages after it share."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Iterator, Sized
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+from .options import ReadOptions, Units
+from .samples import LATEST_TIME_S, US_PER_S, Samples
+from .sources import Storage
+from .summary import Summary
+
+LOOK_AHEAD_ROWS = 500_000  # what is judged before anything is passed on
+
+Rows = TypeVar("Rows", bound=Sized)
+
+
+@dataclass(slots=True)
+class Reading:
+    """One pass through one recording.
+
+    A format's reader yields `Samples` in the file's order and the file's unit, and sets these
+    fields before its first one.
+    """
+
+    options: ReadOptions
+    summary: Summary
+    storage: Storage
+    stated_units: Units | None = None  # by a header, which may be wrong
+    calibrated: bool = False  # the format itself guarantees g
+    relative_time: bool = False
+
+    def device(self, name: str, nominal_rate_hz: float | None = None) -> None:
+        """Declare a device's own format, whose reader yields g."""
+        self.summary.format = name
+        self.summary.nominal_rate_hz = nominal_rate_hz
+        self.calibrated = True
+
+    def samples(self, time_us: NDArray[Any], xyz: NDArray[Any]) -> Samples:
+        """Round to `Samples`, dropping and counting rows with a value or time that is NaN or impossible."""
+        xyz = np.ascontiguousarray(xyz, np.float32)
+        if len(xyz) and not (
+            np.isfinite(xyz).all() and time_us.min() >= 0 and time_us.max() < LATEST_TIME_S * US_PER_S
+        ):
+            numeric = np.isfinite(xyz).all(axis=1)
+            keep = numeric & (time_us >= 0) & (time_us < LATEST_TIME_S * US_PER_S)
+            self.summary.drop("acceleration is missing or not a number", len(xyz) - numeric.sum())
+            self.summary.drop("time is missing, unreadable or impossible", numeric.sum() - keep.sum())
+            time_us, xyz = time_us[keep], xyz[keep]
+        return Samples(time_us if time_us.dtype == np.int64 else np.rint(time_us).astype(np.int64), xyz)
+
+
+def look_ahead(chunks: Iterator[Rows]) -> tuple[list[Rows], Iterator[Rows]]:
+    """The first chunks, and all of them again from the start."""
+    head, rows = [], 0
+    for chunk in chunks:
+        head.append(chunk)
+        rows += len(chunk)
+        if rows >= LOOK_AHEAD_ROWS:
+            break
+    return head, chain(head, chunks)
+
+
+def run_lengths(starts_run: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """For each row, the length of the run that it belongs to. The first row must start one."""
+    lengths = np.diff(np.flatnonzero(starts_run), append=len(starts_run))
+    return np.repeat(lengths, lengths)
+
+
+def device_library(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ModuleNotFoundError:
+        raise InputError(
+            f'reading it needs {name}. In the project\'s folder, run: pip install ".[devices]"'
+        ) from None
