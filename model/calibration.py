@@ -1,5 +1,7 @@
 """Temper log likelihoods, so that probabilities mean what they say."""
 
+import math
+
 import numpy as np
 
 from .hierarchy import log_sum_exp
@@ -9,7 +11,7 @@ from .series import Floats, Ints
 def log_probabilities(scores: Floats, sharpness: float, log_prior: Floats) -> Floats:
     """Scores (series, classes) as normalised log probabilities."""
     logits = sharpness * (scores - scores.max(axis=1, keepdims=True)) + log_prior
-    return logits - log_sum_exp(logits)[:, None]
+    return np.asarray(logits - log_sum_exp(logits)[:, None])
 
 
 def calibrate(scores: Floats, classes: Ints, log_prior: Floats, *, most: float) -> tuple[float, Floats]:
@@ -17,7 +19,7 @@ def calibrate(scores: Floats, classes: Ints, log_prior: Floats, *, most: float) 
     rows = np.arange(len(classes))
 
     def losses(log_sharpness: float) -> Floats:
-        return -log_probabilities(scores, np.exp(log_sharpness), log_prior)[rows, classes]
+        return np.negative(log_probabilities(scores, math.exp(log_sharpness), log_prior)[rows, classes])
 
     def cost(log_sharpness: float) -> float:
         # A mild pull toward `most`, lest a few unlucky series erase the likelihood altogether.

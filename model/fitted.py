@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .errors import ModelError
 from .hierarchy import ClassProcess, Curves, Prior
 from .knots import projections
-from .series import Batch, Floats, Grid
+from .series import UNIT, Batch, Floats, Grid, as_batch
 from .sparse import SparseProcess
 
 # Points this far outside the training times, as a share of their span, still count toward a class.
@@ -86,7 +87,11 @@ class Fitted:
     sharpness: Floats  # (): the calibrated factor on scores
     time_range: Floats  # (2,): of the training series, in the caller's units
 
-    def scaled(self, batch: Batch) -> Batch:
+    def scaled(self, X: Any, times: Any = None) -> Batch:
+        """The series in the model's units."""
+        first, last = self.time_range.tolist()
+        # A model fitted on, say, seconds would see a grid on [0, 1] as only the start of a series.
+        batch = as_batch(X, times, UNIT if first >= 0 and last <= 1 else (first, last))
         if len(batch.channels) != len(self.channels):
             raise ModelError(
                 f"the model was fitted on {len(self.channels)} channels, but these series have "

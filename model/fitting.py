@@ -69,7 +69,7 @@ def _require_every_channel(batch: Batch, classes: Ints, labels: Sequence[object]
             present[classes[grid.rows]] = True
         if not present.all():
             raise ModelError(
-                f"class {labels[present.argmin()]!r} has no values in channel {index}. Leave out one of the two."
+                f"class {labels[int(present.argmin())]!r} has no values in channel {index}. Leave out either."
             )
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .series import Floats, Grid, Ints
 
@@ -28,7 +29,7 @@ def place_knots(grids: Sequence[Grid], most: int) -> Floats:
     some = [grid.times for grid in grids[:: 1 + len(grids) // 500]]
     times = np.unique(np.concatenate([ends, *some]).round(9))
     if len(times) > most:
-        return np.quantile(times, np.linspace(0, 1, most))
+        times = np.quantile(times, np.linspace(0, 1, most))
     return times if len(times) > 1 else np.array([times[0], times[0] + 1])
 
 
@@ -42,6 +43,7 @@ def project(knots: Floats, grid: Grid) -> Projection:
     gram = np.zeros((size, size))
     gram.flat[:: size + 1] = np.bincount(left, lower**2, size) + np.bincount(left + 1, upper**2, size)
     gram.flat[1 :: size + 1] = gram.flat[size :: size + 1] = np.bincount(left, lower * upper, size - 1)
+    moments: ArrayLike
     if series == 1:
         y = grid.values[0]
         moments = (np.bincount(left, lower * y, size) + np.bincount(left + 1, upper * y, size))[None]

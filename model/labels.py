@@ -15,7 +15,7 @@ def number_labels(y: Any, size: int) -> tuple[NDArray[Any], Ints]:
     """The distinct labels, sorted if they can be, and the place of each of `y` among them."""
     if isinstance(y, str) or not np.iterable(y):
         raise ModelError(f"y must give one label for each series, not {y!r}.")
-    if getattr(y, "ndim", 1) == 2 and y.shape[1] == 1:
+    if getattr(y, "ndim", 1) == 2 and np.asarray(y).shape[1] == 1:
         y = np.asarray(y)[:, 0]
     labels = [label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label for label in y]
     if len(labels) != size:

@@ -40,7 +40,8 @@ class MotionCode(Classifier):
 
     `X` is an array (series, points) or (series, channels, points), or a list of series of any
     lengths, each an array or a `Series`. NaN marks a missing value. `times` is one array for all
-    series or one for each, and defaults to an even grid on [0, 1].
+    series or one for each, and defaults to an even grid on [0, 1]; or, once fitted on times outside
+    that interval, on their range.
 
     Parameters:
         n_timestamps: informative timestamps for each class, m.
@@ -127,7 +128,7 @@ class MotionCode(Classifier):
     def predict_log_proba(self, X: Any, times: Any = None) -> Floats:
         """The log of `predict_proba`, which stays exact where that rounds to 0 or 1."""
         fitted = self._state
-        scores = fitted.scores(fitted.scaled(as_batch(X, times)))
+        scores = fitted.scores(fitted.scaled(X, times))
         return log_probabilities(scores, float(fitted.sharpness), log_prior(self.class_prior, fitted.counts))
 
     def predict_proba(self, X: Any, times: Any = None) -> Floats:
@@ -137,7 +138,7 @@ class MotionCode(Classifier):
     def predict(self, X: Any, times: Any = None) -> NDArray[Any]:
         """The most probable label of each series."""
         best = self.predict_log_proba(X, times).argmax(axis=1)
-        return self.classes_[best]
+        return np.asarray(self.classes_[best])
 
     def score(self, X: Any, y: Any, times: Any = None) -> float:
         """The share of series whose label is predicted."""
@@ -169,7 +170,7 @@ class MotionCode(Classifier):
             raise ModelError("times must be a one-dimensional array without NaN.")
         if band not in ("series", "mean"):
             raise ModelError(f'band must be "series" or "mean", not {band!r}.')
-        seen = [[]] * len(fitted.channels) if history is None else fitted.scaled(as_batch([history])).channels
+        seen = [[]] * len(fitted.channels) if history is None else fitted.scaled([history]).channels
         if history is not None and label is None:
             label = self.predict([history]).tolist()[0]
         classes = range(len(self.classes_)) if label is None else [self._class_of(label)]

@@ -116,10 +116,9 @@ def _noise_shares(prior: Prior, curves: Curves, k: int, grids: Sequence[Grid], c
     if not grids:
         return np.asarray(shares)
     keep = sample_rows(grids, classes, np.random.default_rng(0), max_grids=40, max_series=NOISE_SAMPLE)
+    own = slice(k, k + 1)
     one = Curves(
-        *(part[k : k + 1] for part in (curves.means, curves.mean_covariances)),
-        curves.series_covariances[:1],
-        curves.noise_weights[:1],
+        curves.means[own], curves.mean_covariances[own], curves.series_covariances[own], shares[None]
     )
     parts = projections(prior.knots, select(grids, keep))
     by_level = np.concatenate([one.log_likelihood_by_level(data, prior.noise)[0] for data in parts])

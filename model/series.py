@@ -11,7 +11,9 @@ from .errors import ModelError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
+Span = tuple[float, float]
 
+UNIT = (0.0, 1.0)
 # Squares of larger values, summed, would overflow.
 MAX_MAGNITUDE = 1e100
 
@@ -92,7 +94,7 @@ def as_floats(values: Any, name: str) -> Floats:
     return array
 
 
-def unpack(series: Any, name: str, times: Any = None) -> tuple[Floats, Floats]:
+def unpack(series: Any, name: str, times: Any, span: Span) -> tuple[Floats, Floats]:
     """The times (points,) and values (channels, points) of one series."""
     if isinstance(series, Series):
         if times is not None and series.times is not None:
@@ -105,11 +107,14 @@ def unpack(series: Any, name: str, times: Any = None) -> tuple[Floats, Floats]:
             "For a single series, pass [series]."
         )
     values = np.atleast_2d(values)
-    return _timestamps(times, values.shape[1], name), values
+    return _timestamps(times, values.shape[1], name, span), values
 
 
-def as_batch(X: Any, times: Any = None) -> Batch:
-    """Check `X` and `times`, drop missing values, and group the series by their timestamps."""
+def as_batch(X: Any, times: Any = None, span: Span = UNIT) -> Batch:
+    """Check `X` and `times`, drop missing values, and group the series by their timestamps.
+
+    A series without times is spread evenly over `span`.
+    """
     if hasattr(X, "to_numpy"):
         X = X.to_numpy()
     if isinstance(X, str | dict | Series) or not np.iterable(X) or hasattr(X, "toarray"):
@@ -119,22 +124,22 @@ def as_batch(X: Any, times: Any = None) -> Batch:
         raise ModelError("X holds no series.")
     if hasattr(times, "to_numpy"):
         times = times.to_numpy()
-    if times is not None and not np.iterable(times):
+    if times is not None and not (hasattr(times, "__len__") and getattr(times, "ndim", 1)):
         raise ModelError("times must be one array for all series, or one array for each.")
     shared = times is None or len(times) == 0 or np.ndim(times[0]) == 0
     if not shared and len(times) != len(X):
         raise ModelError(f"X has {len(X)} series but times has {len(times)}.")
     if shared and isinstance(X, np.ndarray) and X.dtype != object and X.ndim in (2, 3) and X.size:
         block = as_floats(X, "X").reshape(len(X), -1, X.shape[-1])
-        grid, rows = _timestamps(times, block.shape[2], "each series"), np.arange(len(X))
+        grid, rows = _timestamps(times, block.shape[2], "each series", span), np.arange(len(X))
         if not np.isnan(block).any() and not np.isnan(grid).any():
             return Batch(len(X), [[Grid(grid, rows, block[:, c])] for c in range(block.shape[1])])
-    return _group([unpack(x, f"series {i}", times if shared else times[i]) for i, x in enumerate(X)])
+    return _group([unpack(x, f"series {i}", times if shared else times[i], span) for i, x in enumerate(X)])
 
 
-def _timestamps(times: Any, points: int, name: str) -> Floats:
+def _timestamps(times: Any, points: int, name: str, span: Span) -> Floats:
     if times is None:
-        return np.arange(points) / max(points - 1, 1)
+        return span[0] + (span[1] - span[0]) * (np.arange(points) / max(points - 1, 1))
     grid = as_floats(times, f"times of {name}")
     if grid.shape != (points,):
         raise ModelError(f"{name} has {points} points but its times have shape {grid.shape}.")

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ..ingest import text
+from ..ingest.cells import decimal_mark, parse_number
 from ..ingest.errors import InputError
-from ..ingest.numbers import decimal_mark, parse_number
 from ..ingest.tables import is_missing
 from ..model.series import Floats
 from .dataset import Dataset, Item
@@ -20,11 +20,11 @@ LARGEST_BYTES = 2**30
 Line = tuple[int, str]
 
 
-def read_lines(path: Path) -> list[Line]:
+def read_lines(path: Path, most_bytes: int = LARGEST_BYTES + 1) -> list[Line]:
     """The lines that hold something, with their numbers."""
     try:
         with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-            data = file.read(LARGEST_BYTES + 1)
+            data = file.read(most_bytes)
         if len(data) > LARGEST_BYTES:
             raise InputError(f"{path}: is over the limit of 1 GiB: use MotionCode from Python")
         encoding = text.wide_encoding(data)

@@ -11,6 +11,7 @@ from ..model.series import Floats
 from . import baselines, metrics
 from .baselines import Labels
 from .dataset import Dataset, in_order
+from .diary_segments import Reduce, reduce_here
 
 Classify = Callable[[MotionCode, list[Series]], Floats]
 Method = Callable[[Dataset, Dataset, int], "Labels | Probabilities"]
@@ -30,19 +31,20 @@ def classify_here(model: MotionCode, series: list[Series]) -> Floats:
 
 @dataclass(frozen=True)
 class Plan:
-    """What all benchmarks share. `classify` may be replaced by one that asks a fleet's workers."""
+    """What all benchmarks share. `classify` and `reduce` may instead ask a fleet's workers."""
 
     seeds: int = 5
     rivals: bool = True
     device: str = "auto"
     classify: Classify = classify_here
+    reduce: Reduce = reduce_here
     on_progress: Callable[[float], None] = lambda share: None
 
     def motion_code(self, model: MotionCode) -> Method:
         """A method that fits a model with these settings."""
 
         def method(train: Dataset, test: Dataset, seed: int) -> Probabilities:
-            fitted = MotionCode(**model.get_params() | {"random_state": seed, "device": self.device})
+            fitted = MotionCode(**model.get_params()).set_params(random_state=seed, device=self.device)
             fitted.fit(train.series, train.labels)
             return Probabilities(fitted.classes_, self.classify(fitted, test.series))
 

@@ -70,6 +70,10 @@ class Dataset:
     def take(self, chosen: NDArray[np.bool_]) -> Self:
         return replace(self, items=[self.items[row] for row in np.flatnonzero(chosen)])
 
+    def with_channels(self, names: list[str]) -> Self:
+        order = [self.channels.index(name) for name in names]
+        return replace(self, items=[replace(i, values=i.values[order]) for i in self.items], channels=names)
+
     def aligned(self, align: Align) -> Self:
         if align is Align.AS_IS:
             return self

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ..ingest import text
+from ..ingest.cells import decimal_mark, parse_number
 from ..ingest.errors import InputError
-from ..ingest.numbers import decimal_mark, parse_number
 from ..ingest.tables import Table, is_missing, read_table
 from ..model.series import Floats
 from .archive_files import by_channel, item_of, label_name, parse_values

@@ -74,8 +74,8 @@ def run_ucr(
     sets, methods = find_sets(folder, only), plan.methods()
     report = Report("Motion Code on UCR sets")
     report.notes.append(
-        f"Each split has Gaussian noise of {noise:g} times its largest absolute value. Figures are means over "
-        f"{plan.seeds} seeds, and all methods see the same noisy series. The published ones come from one draw."
+        f"Each split has Gaussian noise of {noise:g} times its largest absolute value. Means over "
+        f"{plan.seeds} seeds; all methods see the same noisy series. The published figures are one draw."
     )
     forecasts = []
     for place, (name, paths) in enumerate(sets.items()):

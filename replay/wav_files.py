@@ -4,7 +4,7 @@ import re
 import struct
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +29,7 @@ def read_words(folder: Path, *, envelope: bool = True) -> Dataset:
         raise InputError(f"{folder}: expected a folder of WAV files for each word, such as yes/1.wav")
     names = [path.relative_to(folder) for path in paths]
     speakers = _speakers(names)
+    owners: Sequence[str | None] = speakers or [None for _ in paths]
     items = [
         Item(
             str(name),
@@ -37,7 +38,7 @@ def read_words(folder: Path, *, envelope: bool = True) -> Dataset:
             name.parts[0],
             who,
         )
-        for path, name, who in zip(paths, names, speakers or [None] * len(paths), strict=True)
+        for path, name, who in zip(paths, names, owners, strict=True)
     ]
     note = (
         "the file names do not tell the speakers: name them WORD_SPEAKER_TAKE.wav, or WORD/SPEAKER/TAKE.wav"

@@ -31,7 +31,8 @@ app.add_typer(
     replay,
     name="replay",
     help="Send recordings as a watch would, or rerun the paper's experiments.\n\n"
-    "To send: tremorline replay FILE... --to URL [--speed N|max]. For its flags: tremorline replay files --help",
+    "To send: tremorline replay FILE... --to URL [--speed N|max]. "
+    "For its flags: tremorline replay files --help",
 )
 
 Folder = Annotated[Path, typer.Argument(help="The data set's folder.", metavar="DIR")]
@@ -127,6 +128,37 @@ def audio(
     )
 
 
+@replay.command("cis-pd")
+@with_read_options
+def cis_pd(
+    folder: Folder,
+    read: ReadOptions,
+    output: Output = RESULTS,
+    seeds: Seeds = 5,
+    rivals: Rivals = True,
+    device: Device = "auto",
+    to: Fleet = None,
+) -> None:
+    """The paper's Parkinson's settings and the BEAT-PD score, on a CIS-PD or REAL-PD folder."""
+    from dataclasses import replace
+
+    from ...replay.cis_pd import run_cis_pd
+    from ...replay.diary_segments import read_studies
+    from ...retrain.fitting import fit_severity_model
+
+    def run(plan: "Plan") -> "Report":
+        studies = read_studies(folder, read, plan.reduce, lambda share: plan.on_progress(share / 3))
+        return run_cis_pd(
+            studies,
+            replace(plan, on_progress=lambda share: plan.on_progress((1 + 2 * share) / 3)),
+            lambda windows, ratings, seed: fit_severity_model(
+                windows, ratings, device=device, seed=seed, data={}
+            ),
+        )
+
+    _benchmark("cis-pd", run, output, to, seeds=seeds, rivals=rivals, device=device)
+
+
 def _benchmark(
     name: str, run: "Callable[[Plan], Report]", output: Path, to: str | None, **options: Any
 ) -> None:
@@ -136,10 +168,20 @@ def _benchmark(
     from ...replay.contest import Plan
     from ..console import note, progress
 
+    if to is not None and not to.startswith("kafka://"):
+        raise typer.BadParameter(f"a benchmark takes kafka://HOST:PORT, not {to!r}", param_hint="--to")
     if options["rivals"] and not rivals():
         note('MiniRocket and catch22 are left out. To have them, run: pip install ".[bench]"')
     output.mkdir(parents=True, exist_ok=True)  # fail now, not after the work
     with ExitStack() as stack:
+        if to is not None:
+            from ..services import open_remote
+            from ..settings import load_settings
+
+            remote = stack.enter_context(
+                open_remote(to.removeprefix("kafka://").rstrip("/"), load_settings())
+            )
+            options |= {"classify": remote.classify, "reduce": remote.reduce}
         report = run(Plan(on_progress=stack.enter_context(progress(f"Replaying {name}", 1)), **options))
     paths = report.write(output, name)
     print(report.text())
