@@ -17,9 +17,10 @@ from ..ingest.errors import InputError
 from ..model.errors import ModelError
 from ..store.errors import StoreError
 from ..streaming import metrics
-from . import labels_api, models_api, samples_api
+from . import labels_api, models_api, samples_api, sensor_logger
 from .access import Anyone, Guard
 from .context import Context, Services
+from .dashboard import pages, routes
 from .headers import SafeHeaders
 from .limits import BodyLimit
 from .services import open_models, open_runner, open_store
@@ -32,8 +33,11 @@ server = APIRouter(tags=["server"])
 ROUTERS = [
     server,
     samples_api.router,
+    sensor_logger.router,
     labels_api.router,
     models_api.router,
+    routes.router,
+    pages.router,
 ]
 
 
@@ -103,6 +107,7 @@ def create_app(settings: Settings) -> FastAPI:
         version=__version__,
         summary="Tremor scores from a watch. Research software, not a medical device.",
         lifespan=lifespan,
+        docs_url=None,  # served by the dashboard, since the usual page loads its scripts from outside
         redoc_url=None,
     )
     app.state.services = Services(settings, store, runner, model_for)

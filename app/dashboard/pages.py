@@ -1,0 +1,61 @@
+"""The pages and their assets. They are public, so they hold no data."""
+
+import time
+from pathlib import Path
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.responses import FileResponse
+
+from ..context import Context
+
+STATIC = Path(__file__).with_name("static")
+# Named here because a system's own table may call a script plain text, which browsers then refuse to run.
+_MEDIA_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+    ".txt": "text/plain",
+}
+_ASSETS = {
+    path.relative_to(STATIC).as_posix(): path for path in STATIC.rglob("*") if path.suffix in _MEDIA_TYPES
+}
+
+router = APIRouter(include_in_schema=False)
+_last_heartbeat_s = float("-inf")
+
+
+def idle_s() -> float:
+    """How long ago an open page last called this process."""
+    return time.monotonic() - _last_heartbeat_s
+
+
+@router.get("/heartbeat")
+async def heartbeat(context: Context) -> dict[str, bool]:
+    global _last_heartbeat_s
+    _last_heartbeat_s = time.monotonic()
+    return {"needs_token": context.settings.secret is not None}
+
+
+@router.get("/")
+def dashboard(request: Request) -> Response:
+    return asset("index.html", request)
+
+
+@router.get("/docs")
+def api_docs(request: Request) -> Response:
+    return asset("docs.html", request)
+
+
+@router.get("/static/{name:path}")
+def asset(name: str, request: Request) -> Response:
+    path = _ASSETS.get(name)
+    if path is None:
+        raise HTTPException(404, "there is no such file")
+    headers = {"Cache-Control": "no-cache"}  # may be kept, but is checked, so that an upgrade shows at once
+    response = FileResponse(
+        path, headers=headers, media_type=_MEDIA_TYPES[path.suffix], stat_result=path.stat()
+    )
+    if request.headers.get("if-none-match") == response.headers["etag"]:
+        return Response(status_code=304, headers=headers)
+    return response

@@ -1,0 +1,134 @@
+"""The routes that the dashboard reads."""
+
+import time
+from datetime import date
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, HTTPException, Path, Query, Response
+from pydantic import BaseModel, ConfigDict, Field
+
+from ...ingest.errors import InputError
+from ...store.base import END_S
+from ...store.records import Watch
+from ..access import Reader
+from ..context import Context, Services
+from ..report.formats import ExportFormat, Table
+from ..report.history import FIRST_DAY, LAST_DAY, History, Period, stored_history
+from ..report.summary import Summary, summarize
+from ..report.zones import set_zone, stored_zone
+from .cohort import SILENT_AFTER_S, CohortRow, cohort
+from .window import WindowDetail, window_detail
+
+router = APIRouter(prefix="/v1", tags=["measures"])
+
+_MOST_DAYS = 371
+
+
+class Cohort(BaseModel):
+    patients: list[CohortRow]
+
+
+class PatientSummary(Summary):
+    watch: Watch | None
+    silent_s: float | None = Field(description="Time since the last upload")
+    silent: bool
+
+
+class Zone(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    timezone: str = Field(max_length=64, examples=["Europe/Berlin"])
+
+
+async def _period(
+    days: Annotated[int, Query(ge=1, le=_MOST_DAYS)] = 28,
+    end: Annotated[date | None, Query(description="The last day; by default, the last with data")] = None,
+) -> Period:
+    if end and not FIRST_DAY <= end <= LAST_DAY:
+        raise InputError(f"end: give a day from {FIRST_DAY} to {LAST_DAY}")
+    return Period(days, end)
+
+
+Days = Annotated[Period, Depends(_period)]
+
+
+def _history(context: Services, patient_id: str, period: Period) -> History:
+    context.runner.settle(patient_id)
+    return stored_history(context.store, patient_id, period, context.settings.timezone)
+
+
+def _download(content: bytes, name: str, media_type: str) -> Response:
+    return Response(
+        content, media_type=media_type, headers={"Content-Disposition": f'attachment; filename="{name}"'}
+    )
+
+
+@router.get("/cohort")
+def get_cohort(caller: Reader, context: Context) -> Cohort:
+    """The patients whom the token covers: silent watches first, then lasting worsening."""
+    watches = [watch for watch in context.store.watches() if caller.covers(watch.patient_id)]
+    return Cohort(patients=cohort(context.store, watches, time.time()))
+
+
+@router.get("/patients/{patient_id}/summary")
+def get_summary(patient_id: str, _: Reader, context: Context, period: Days) -> PatientSummary:
+    """The measures of the patient page and the report, on the patient's own clock."""
+    summary = summarize(_history(context, patient_id, period))
+    watch = next(iter(context.store.watches(patient_id)), None)
+    silent_s = max(time.time() - watch.heard_s, 0) if watch else None
+    return PatientSummary(
+        **dict(summary), watch=watch, silent_s=silent_s, silent=(silent_s or 0) > SILENT_AFTER_S
+    )
+
+
+@router.get("/patients/{patient_id}/windows/{start_s}")
+def get_window(
+    patient_id: str,
+    start_s: Annotated[int, Path(ge=0, lt=END_S, description="The window's start, in Unix seconds")],
+    _: Reader,
+    context: Context,
+) -> WindowDetail:
+    """A window's seconds, beside each class's mean and band."""
+    context.runner.settle(patient_id)
+    detail = window_detail(context, patient_id, start_s)
+    if detail is None:
+        raise HTTPException(404, f"patient {patient_id} has no window that starts at {start_s}")
+    return detail
+
+
+@router.get("/patients/{patient_id}/report", response_class=Response)
+def get_report(patient_id: str, _: Reader, context: Context, period: Days) -> Response:
+    """The page that `tremorline report` writes."""
+    from ..report.page import render
+
+    page = render([_history(context, patient_id, period)])
+    return _download(page.encode(), f"{patient_id}-report.html", "text/html")
+
+
+@router.get("/patients/{patient_id}/export", response_class=Response)
+def get_export(
+    patient_id: str,
+    _: Reader,
+    context: Context,
+    period: Days,
+    table: Table = Table.WEEKS,
+    output_format: Annotated[ExportFormat, Query(alias="format")] = ExportFormat.CSV,
+) -> Response:
+    """The file that `tremorline export` writes."""
+    from ..report.export import export
+
+    content = export([_history(context, patient_id, period)], table, output_format)
+    return _download(content, f"{patient_id}-{table}{output_format.suffix}", output_format.media_type)
+
+
+@router.get("/patients/{patient_id}/timezone")
+def get_timezone(patient_id: str, _: Reader, context: Context) -> Zone:
+    """The patient's own zone, or else the server's setting, or else UTC."""
+    return Zone(timezone=stored_zone(context.store, patient_id) or context.settings.timezone or "UTC")
+
+
+@router.put("/patients/{patient_id}/timezone")
+def put_timezone(patient_id: str, zone: Zone, _: Reader, context: Context) -> Zone:
+    """Say where the patient lives. It applies to their whole history, and changes no score."""
+    set_zone(context.store, patient_id, zone.timezone)
+    return zone

@@ -1,0 +1,94 @@
+// Every patient on one page, with those who need attention first.
+
+import { api, patientLink } from "./api.js";
+import { MISSING, ago, blank, card, change, count, dayName, fixed, h, percent, slot, table } from "./dom.js";
+
+const PAGE_ROWS = 50;
+const FLAGS = { silent: "Watch silent", worsening: "Worsening", clock: "Clock is wrong", low_wear: "Low wear" };
+
+/** Bars on one scale for the whole list. A day with too little wear has none. */
+function trend(values, highest) {
+  const bars = values.map((value, day) => {
+    const height = 1.5 + (26 * value) / highest;
+    const fill = day >= values.length - 7 ? "var(--tremor)" : "#a9b4bd";
+    return value != null && h("rect", { x: day * 6, y: 28 - height, width: 4.5, height, fill });
+  });
+  return h("svg", { width: 168, height: 28, role: "img", "aria-label": "Tremor on each of 28 days" }, bars);
+}
+
+function tremor(row) {
+  if (row.undated) return h("small", "no dates");
+  if (row.tremor_h == null) return h("small", "too few days");
+  return [fixed(row.tremor_h, 1, " h"), h("small", `${percent(row.tremor_percent)} of wear`)];
+}
+
+function patientTable(rows, highest) {
+  const until = (row) => row.until && h("small", `recorded up to ${dayName(row.until, "%-d %b %Y")}`);
+  const columns = [
+    ["Patient", (row) => [h("a", { href: patientLink(row.patient_id) }, row.patient_id), until(row)]],
+    ["Attention", (row) => row.flags.map((flag) => h(`span.flag.${flag}`, FLAGS[flag]))],
+    ["Last seen", (row) => row.seen],
+    ["Wear a day", (row) => fixed(row.wear_h, 1, " h"), "number"],
+    ["Tremor a day", tremor, "number"],
+    ["Change", (row) => change(row.change_points), "number"],
+    ["Four weeks", (row) => (row.trend.some((value) => value != null) ? trend(row.trend, highest) : MISSING)],
+  ];
+  return rows.length ? h("div.cohort", table(columns, rows)) : blank("No patient's id contains that.");
+}
+
+function tiles(patients, ...flagged) {
+  const names = ["silent for over 12 hours", "with lasting worsening", "with low wear"];
+  const tile = (number, name) => h("div.card", h("strong", number.toLocaleString("en")), name);
+  return h("div.tiles", tile(patients, patients === 1 ? "patient" : "patients"), flagged.map((n, i) => tile(n, names[i])));
+}
+
+export function howToSend(title, me, id = "p-001") {
+  const server = new URL(".", location).href.replace(/\/$/, "");
+  const step = (text, command) => h("div", h("p", text), h("pre", command));
+  const body = '{"time": [Unix s, ...], "x": [g, ...], "y": [g, ...], "z": [g, ...]}';
+  const token = me.role ? " --token DEVICE_TOKEN" : "";
+  return card(
+    title,
+    me.role === "clinician" ? "You see only the patients whom your token names." : "Data shows here as soon as it arrives.",
+    h(
+      "div.stack",
+      step("Send a recording as a watch would:", `tremorline replay FILE --to ${server} --patient ${id} --speed max${token}`),
+      step("Or have a watch app post its samples:", `POST ${server}/v1/patients/${id}/samples\n${body}`),
+      step("Or look around with simulated patients, on a server of their own:", "tremorline demo"),
+    ),
+  );
+}
+
+export function cohortView({ me }) {
+  let patients = [];
+  let limit = PAGE_ROWS;
+  const search = h("input", { type: "search", placeholder: "Find a patient", "aria-label": "Find a patient", oninput: draw });
+  const totals = slot((...numbers) => (numbers[0] ? tiles(...numbers) : howToSend("No watch has sent data yet", me)));
+  const list = slot(patientTable);
+  const more = h("button", { onclick: () => ((limit *= 4), draw()) });
+  const caption =
+    "Wear and tremor are for all hours of the last seven whole days (UTC). Change is in the share of wear " +
+    "with tremor, against the three weeks before. A patient's own page counts daytime only.";
+  const listCard = h("section.card.stack", list, more, h("p.caption", caption));
+
+  function draw() {
+    const wanted = search.value.trim().toLowerCase();
+    const found = patients.filter((row) => row.patient_id.toLowerCase().includes(wanted));
+    const flagged = (flag) => patients.filter((row) => row.flags.includes(flag)).length;
+    const rows = found.slice(0, limit).map(({ silent_s, ...row }) => ({ ...row, seen: ago(silent_s) }));
+    totals.show(patients.length, ...["silent", "worsening", "low_wear"].map(flagged));
+    list.show(rows, Math.max(10, d3.max(rows, (row) => d3.max(row.trend)) ?? 0));
+    more.textContent = `Show more (${count(found.length - rows.length, "other")})`;
+    more.hidden = found.length <= limit;
+    listCard.hidden = search.hidden = !patients.length;
+  }
+
+  return {
+    title: "Patients",
+    element: h("div.stack", h("div.heading", h("h1", "Patients"), search), totals, listCard),
+    async refresh() {
+      ({ patients } = await api("v1/cohort"));
+      draw();
+    },
+  };
+}

@@ -1,0 +1,75 @@
+// The model registry: for the population, or for one patient.
+
+import { api, patientLink, patientPath } from "./api.js";
+import { MISSING, blank, card, count, fixed, h, slot, table } from "./dom.js";
+
+const ORIGINS = { packaged: "In the package", file: "From a file", retrained: "Retrained", personal: "Personal" };
+const HELD_OUT = { patients: "left out of fitting", later_days: "on later days" };
+const MOST_DECISIONS = 100;
+
+const when = (time) => d3.utcFormat("%-d %b %Y, %H:%M UTC")(new Date(time));
+
+function versions({ live, models }) {
+  const fittedOn = (model) =>
+    Object.keys(model.data).length
+      ? h("details", h("summary", "Data and settings"), h("pre", JSON.stringify({ ...model.data, ...model.settings }, null, 1)))
+      : MISSING;
+  const columns = [
+    ["Version", (model) => [h("code", model.version), " ", model.version === live && h("span.flag.live", "Live")], "nowrap"],
+    ["Origin", (model) => [ORIGINS[model.origin], h("small", when(model.created))], "nowrap"],
+    ["Classes", (model) => model.labels.join(", ")],
+    ["Fitted on", fittedOn],
+    ["Error", (model) => fixed(model.evaluation?.error, 3), "number"],
+  ];
+  const caption = "Error is the mean squared error against diary ratings that the model was not fitted on. Lower is better.";
+  const none = blank(`There is no personal model. The population model ${live} scores this patient.`);
+  return card("Versions", caption, models.length ? table(columns, models) : none);
+}
+
+function evidence({ held_out, patients, segments, error, alpha, comparisons }) {
+  const columns = [
+    ["Compared with", (rival) => rival.name],
+    ["Its error", (rival) => fixed(rival.error, 3), "number"],
+    ["Candidate's", () => fixed(error, 3), "number"],
+    ["p", (rival) => (rival.p_value < 0.001 ? "<0.001" : fixed(rival.p_value, 3)), "number"],
+    ["Result", (rival) => (rival.passed ? "passed" : "failed"), "number"],
+  ];
+  const basis = `${count(segments, "rating")} of ${count(patients, "patient")}, ${HELD_OUT[held_out]}. Passing needs p ≤ ${+alpha.toPrecision(2)}.`;
+  return [table(columns, comparisons), h("small", basis)];
+}
+
+function decision({ time, outcome, version, automatic, reason, notes, evaluation }) {
+  return h(
+    "div.decision",
+    h(
+      "p",
+      h(`span.flag.${outcome}`, outcome[0].toUpperCase() + outcome.slice(1).replace("_", " ")),
+      version && h("code", version),
+      h("span.muted", ` ${when(time)}, ${automatic ? "by retraining" : "by hand"}`),
+    ),
+    h("p", reason),
+    notes.map((note) => h("small", note)),
+    evaluation && evidence(evaluation),
+  );
+}
+
+function history(decisions) {
+  const none = blank(["Nothing has been retrained yet. With diary entries stored, run ", h("code", "tremorline retrain"), "."]);
+  const caption = `Newest first${decisions.length > MOST_DECISIONS ? `: the last ${MOST_DECISIONS}` : ""}.`;
+  return card("Decisions", decisions.length > 0 && caption, decisions.length ? decisions.slice(0, MOST_DECISIONS).map(decision) : none);
+}
+
+export function modelsView(_, id) {
+  const path = `${id ? patientPath(id) : "v1"}/models`;
+  const [list, decided] = [slot(versions), slot(history)];
+  const heading = h("h1", id ? ["Personal models of ", h("a", { href: patientLink(id) }, id)] : "Models");
+  return {
+    title: "Models",
+    element: h("div.stack", heading, list, decided),
+    async refresh() {
+      const [models, { decisions }] = await Promise.all([api(path), api(`${path}/decisions`)]);
+      list.show(models);
+      decided.show(decisions);
+    },
+  };
+}

@@ -1,0 +1,150 @@
+// One window, and why it got its class.
+
+import { api, patientLink, patientPath } from "./api.js";
+import { chart, key, stroke, swatch } from "./charts.js";
+import { blank, card, fixed, h, percent, slot } from "./dom.js";
+
+const INK = "var(--ink)";
+const NO_TREMOR_LINE = "#4b8fb8"; // the map's colour for it is too pale for a line
+const UNSCORED = {
+  not_worn: "Not scored: the watch was not worn",
+  insufficient_data: "Not scored: too little usable data",
+};
+// No tremor is 0 g, which a plain log axis cannot show.
+const AMPLITUDE_AXIS = {
+  type: "symlog",
+  constant: 0.003,
+  domain: [0, 1],
+  clamp: true,
+  ticks: [0, 0.003, 0.01, 0.03, 0.1, 0.3, 1],
+  tickFormat: (value) => `${value} g`,
+  tickSize: 0,
+  grid: true,
+  label: null,
+};
+
+const inkOf = (colour) => (colour === "#cfe3ee" ? NO_TREMOR_LINE : colour);
+const probability = (value) => (value > 0.99 ? ">99%" : value < 0.01 ? "<1%" : percent(100 * value));
+
+function facts(score) {
+  const tile = (value, name) => h("div.card", h("strong", value), name);
+  return h(
+    "div.tiles",
+    tile(percent(score.tremor_percent), "of wear with tremor"),
+    tile(fixed(score.amplitude_g, 3, " g"), "amplitude"),
+    tile(fixed(score.frequency_hz, 1, " Hz"), "frequency"),
+    tile(fixed(score.worn_s / 60, 0, " min"), "worn, of 20"),
+  );
+}
+
+function probabilityChart(probabilities, colours) {
+  const rows = Object.entries(probabilities).map(([label, value]) => ({ label, value }));
+  return chart("Probability of each class", () => ({
+    height: 30 * rows.length,
+    margin: 0,
+    marginLeft: 7 * d3.max(rows, (row) => row.label.length) + 12,
+    marginRight: 48,
+    x: { domain: [0, 1], axis: null },
+    y: { domain: rows.map((row) => row.label), label: null, tickSize: 0, padding: 0.3 },
+    color: { type: "identity" },
+    marks: [
+      Plot.barX(rows, { x: 1, y: "label", fill: "var(--page)" }),
+      Plot.barX(rows, { x: "value", y: "label", fill: (row) => inkOf(colours.get(row.label)) }),
+      Plot.text(rows, { x: 1, y: "label", text: (row) => probability(row.value), dx: 48, textAnchor: "end", fill: INK }),
+    ],
+  }));
+}
+
+function secondsChart({ tremor_g, smoothed_g, off_wrist }) {
+  const minute = (_, second) => second / 60;
+  const span = { x1: minute, x2: (_, second) => (second + 1) / 60, y1: 0, y2: 1, shapeRendering: "crispEdges" };
+  const options = () => ({
+    height: 300,
+    marginLeft: 54,
+    marginBottom: 38,
+    x: { domain: [0, 20], ticks: 5, label: "Minutes into the window", labelAnchor: "center", labelArrow: false },
+    y: AMPLITUDE_AXIS,
+    marks: [
+      Plot.rect(tremor_g, { ...span, filter: (value, second) => value == null && !off_wrist[second], fill: "#eceff2" }),
+      Plot.rect(off_wrist, { ...span, filter: Boolean, fill: "url(#not_worn)" }),
+      Plot.dot(tremor_g, { x: minute, y: (value) => value, r: 1.3, fill: "var(--tremor)" }),
+      Plot.line(smoothed_g, { x: minute, y: (value) => value, stroke: INK, strokeWidth: 1.25 }),
+    ],
+  });
+  const legend = h(
+    "ul.legend",
+    key("each second", h("circle", { cx: 8, cy: 7, r: 2.5, fill: "var(--tremor)" })),
+    stroke("smoothed", INK),
+    swatch("not worn", "url(#not_worn)"),
+    swatch("no usable data", "#eceff2"),
+  );
+  return [chart("Tremor in each second", options), legend];
+}
+
+/** The value at `x` of a line through the points. */
+const along = (xs, ys, x) => d3.scaleLinear(xs, ys).clamp(true)(x);
+
+function classChart({ shares, window_g, classes, personal }, colours) {
+  const spare = d3.quantize(d3.interpolateRgb("#f3a24a", "#6b2508"), Math.max(classes.length - 1, 2));
+  const colourOf = (each, rank) => (personal ? (rank ? spare[rank - 1] : NO_TREMOR_LINE) : inkOf(colours.get(each.label)));
+  const classMarks = (each, rank) => {
+    const colour = colourOf(each, rank);
+    const onMean = { x: (share) => share, y: (share) => along(shares, each.mean_g, share) };
+    return [
+      Plot.areaY(shares, { x: shares, y1: each.low_g, y2: each.high_g, fill: colour, fillOpacity: 0.13 }),
+      Plot.line(shares, { x: shares, y: each.mean_g, stroke: colour, strokeWidth: 2 }),
+      Plot.dot(each.informative_shares, { ...onMean, symbol: "diamond", r: 3, fill: "#fff", stroke: colour, className: "informative" }),
+    ];
+  };
+  const options = () => ({
+    height: 300,
+    marginLeft: 54,
+    marginBottom: 38,
+    x: { domain: [0, 1], ticks: 5, tickFormat: "%", label: "Seconds, from calmest to strongest", labelAnchor: "center", labelArrow: false },
+    y: AMPLITUDE_AXIS,
+    marks: [classes.map(classMarks), Plot.line(shares, { x: shares, y: window_g, stroke: INK, strokeWidth: 2.5 })],
+  });
+  const legend = h(
+    "ul.legend",
+    stroke("this window", INK),
+    classes.map((each, rank) => stroke(each.label, colourOf(each, rank))),
+    key("informative timestamp", h("path", { d: "M8 1l4 6-4 6-4-6z", fill: "#fff", stroke: INK })),
+  );
+  const note = "These are the population model's classes. A personal model then put the result on this patient's scale.";
+  return [chart("The window beside each class", options), legend, personal && h("p.caption", note)];
+}
+
+function page(id, detail) {
+  const { score, curves } = detail;
+  const scored = score.status === "scored";
+  const colours = new Map(detail.shades.map((shade) => [shade.label, shade.colour]));
+  const step = (start_s, text) => start_s != null && h("a.button", { href: `${patientLink(id)}/windows/${start_s}` }, text);
+  const heading = h(
+    "div.heading",
+    h(
+      "div",
+      h("h1", scored ? `Tremor: ${score.label}` : UNSCORED[score.status]),
+      h("p.muted", h("a", { href: patientLink(id) }, id), ` · ${detail.title}`),
+    ),
+    h("div.controls", step(detail.previous_s, "← Earlier"), step(detail.next_s, "Later →")),
+  );
+  const noCurves = scored ? "Its model or its seconds are no longer stored." : "Only a scored window has a class.";
+  return h(
+    "div.stack",
+    heading,
+    score.provisional && h("p.notes", "This window is still open, so its result may change."),
+    scored && facts(score),
+    h(
+      "div.columns",
+      card("Second by second", "Tremor amplitude (RMS). 0 means that none was found.", secondsChart(detail)),
+      card("Against each class", "The smoothed seconds, sorted, with each class's mean and band.", curves ? classChart(curves, colours) : blank(noCurves)),
+    ),
+    scored && card("Probabilities", `By model ${score.model_version}.`, probabilityChart(score.probabilities, colours)),
+  );
+}
+
+export function windowView(_, id, start_s) {
+  const element = slot((detail) => page(id, detail));
+  const refresh = async () => element.show(await api(`${patientPath(id)}/windows/${start_s}`));
+  return { title: `${id}, one window`, element, refresh };
+}

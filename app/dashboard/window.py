@@ -1,0 +1,111 @@
+"""One window, with what is needed to see why it got its class."""
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, Field
+
+from ...features.seconds import Seconds
+from ...features.windows import WINDOW_S, off_wrist, tremor_channel, worn
+from ...ingest.errors import InputError
+from ...store.records import DAY_S, Score
+from ...streaming.severity import SeverityModel
+from ..context import Services
+from ..report import words
+from ..report.day_map import Shade, undated_map
+from ..report.history import Period, history_of
+from ..report.zones import stored_zone
+
+Values = list[float | None]
+
+
+class ClassCurve(BaseModel):
+    label: str
+    mean_g: Values
+    low_g: Values = Field(description="Two standard deviations below the mean, on a log scale")
+    high_g: Values
+    informative_shares: list[float] = Field(description="Motion Code's informative timestamps")
+
+
+class Curves(BaseModel):
+    """Smoothed tremor, sorted from the calmest second to the strongest."""
+
+    shares: list[float] = Field(description="The share of the window that is spent below each amplitude")
+    window_g: Values
+    classes: list[ClassCurve]
+    personal: bool = Field(description="The curves are those of the model that a personal one adapts")
+
+
+class WindowDetail(BaseModel):
+    score: Score
+    title: str = Field(description="Its time on the patient's clock")
+    shades: list[Shade]
+    tremor_g: Values = Field(description="Each of the 1,200 seconds; null unless it counts")
+    smoothed_g: Values
+    off_wrist: list[bool]
+    curves: Curves | None = Field(description="Null unless it was scored by a model that is still stored")
+    previous_s: int | None = Field(description="The nearest window before it, within a day")
+    next_s: int | None
+
+
+def window_detail(context: Services, patient_id: str, start_s: int) -> WindowDetail | None:
+    nearby = context.store.scores(patient_id, max(start_s - DAY_S, 0), start_s + DAY_S)
+    score = next((score for score in nearby if score.start_s == start_s), None)
+    if score is None:
+        return None
+    seconds = context.store.seconds(patient_id, start_s, start_s + WINDOW_S)
+
+    def each_second(values: NDArray[np.floating] | NDArray[np.bool_], missing: float) -> NDArray[np.float64]:
+        spread = np.full(WINDOW_S, missing, np.float64)
+        spread[seconds.time_s - start_s] = values
+        return spread
+
+    return WindowDetail(
+        score=score,
+        title=_title(score, stored_zone(context.store, patient_id) or context.settings.timezone),
+        shades=undated_map([score]).shades,
+        tremor_g=_values(each_second(np.where(worn(seconds), seconds.tremor_g, np.nan), np.nan)),
+        smoothed_g=_values(each_second(tremor_channel(seconds), np.nan)),
+        off_wrist=each_second(off_wrist(seconds), 0).astype(bool).tolist(),
+        curves=_curves(context, score, seconds),
+        previous_s=max((other.start_s for other in nearby if other.start_s < start_s), default=None),
+        next_s=min((other.start_s for other in nearby if other.start_s > start_s), default=None),
+    )
+
+
+def _title(score: Score, timezone: str | None) -> str:
+    history = history_of(score.patient_id, [score], timezone, Period())
+    if not history.dated:
+        return "A window with no believable date"
+    start, end = score.start.astimezone(history.zone), score.end.astimezone(history.zone)
+    return f"{words.day_name(start)} {start.year}, {start:%H:%M} to {end:%H:%M} ({timezone or 'UTC'})"
+
+
+def _values(values: NDArray[np.float64]) -> Values:
+    return [None if np.isnan(value) else value for value in values.round(5).tolist()]
+
+
+def _curves(context: Services, score: Score, seconds: Seconds) -> Curves | None:
+    if score.model_version is None or not worn(seconds).any():
+        return None
+    try:
+        model = context.model_for.load(score.model_version)
+    except InputError:
+        return None
+    population: SeverityModel = getattr(model, "base", model)
+    explained = population.explain(seconds)
+    classes = [
+        ClassCurve(
+            label=label,
+            mean_g=_values(explained.mean_g[index]),
+            low_g=_values(explained.low_g[index]),
+            high_g=_values(explained.high_g[index]),
+            informative_shares=explained.informative_shares[index].tolist(),
+        )
+        for index, label in enumerate(population.labels)
+    ]
+    return Curves(
+        shares=explained.shares.tolist(),
+        window_g=_values(explained.curve_g),
+        classes=classes,
+        personal=population is not model,
+    )

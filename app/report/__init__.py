@@ -1,0 +1,1 @@
+"""The measures that the dashboard, the report and the exports share."""

@@ -1,0 +1,178 @@
+"""The day-by-hour map, laid out once for the dashboard and the report."""
+
+from collections.abc import Sequence
+from datetime import date, datetime, time, timedelta, tzinfo
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from ...features.windows import WINDOW_S
+from ...store.records import DAY_S, DiaryEntry, Dose, Score
+from . import words
+from .measures import scale_of
+from .timeline import SLICE_S, Timeline
+
+# Each ramp darkens steadily, so that its order survives colour blindness and a grey printer.
+_NO_TREMOR = "#cfe3ee"
+_RAMPS = (
+    ("#fbcf8b", "#f3a24a", "#d96c1e", "#9c3a10"),
+    ("#d3c4ea", "#ab93d6", "#7f5fb8", "#4f2f87"),  # for classes of an earlier scale
+)
+
+Lane = Literal["whole", "first", "second"]  # an hour that the clocks repeat is drawn in two halves
+
+
+class Shade(BaseModel):
+    """An entry of the legend."""
+
+    label: str
+    colour: str | None = Field(description="Null for a window that was not scored")
+    status: str = "scored"
+
+
+class Cell(BaseModel):
+    """A window, or its part on one side of midnight or of a clock change."""
+
+    start_s: int
+    row: int
+    start_h: float
+    end_h: float
+    lane: Lane = "whole"
+    shade: int
+    tremor_percent: float | None
+
+
+class Mark(BaseModel):
+    kind: Literal["dose", "diary"]
+    row: int
+    hour: float
+    rating: int | None = None
+    text: str
+    has_note: bool
+
+
+class DayMap(BaseModel):
+    rows: list[str]
+    hours: float = Field(description="The width: 24, or less for short recordings with no time of day")
+    shades: list[Shade]
+    cells: list[Cell]
+    marks: list[Mark] = []
+
+
+class _Legend:
+    def __init__(self, scores: Sequence[Score]) -> None:
+        scored = [score for score in scores if score.status == "scored"]
+        scales = list(dict.fromkeys(scale_of(score) for score in reversed(scored)))
+        # A scale may start above 0, and then its mildest class is tremor too.
+        with_tremor = {(scale_of(score), score.label) for score in scored if score.severity}
+        self.shades: list[Shade] = []
+        self._index: dict[tuple[tuple[str, ...], str | None], int] = {}
+        for age, scale in enumerate(scales):
+            calm = (scale, scale[0]) not in with_tremor
+            colours = [_NO_TREMOR] * calm + _spread(_RAMPS[age > 0], len(scale) - calm)
+            for label, colour in zip(scale, colours, strict=True):
+                self._index[scale, label] = len(self.shades)
+                self.shades.append(Shade(label=label + " (earlier scale)" * (age > 0), colour=colour))
+        self.shades.append(Shade(label="not worn", colour=None, status="not_worn"))
+        self.shades.append(Shade(label="too little data", colour=None, status="insufficient_data"))
+
+    def shade_of(self, score: Score) -> int:
+        if score.status == "scored":
+            return self._index[scale_of(score), score.label]
+        return len(self.shades) - (2 if score.status == "not_worn" else 1)
+
+
+def _spread(ramp: Sequence[str], count: int) -> list[str]:
+    return [ramp[max(round((rank + 1) * len(ramp) / count) - 1, 0)] for rank in range(count)]
+
+
+def clock_change_h(day: date, zone: tzinfo) -> float:
+    """How much longer than 24 hours a day is."""
+    start, end = (datetime.combine(day + timedelta(n), time(), zone).timestamp() for n in (0, 1))
+    return (end - start - DAY_S) / 3600
+
+
+def _lane(time_s: int, zone: tzinfo) -> Lane:
+    local = datetime.fromtimestamp(time_s, zone)
+    if local.fold:
+        return "second"
+    return "whole" if local.utcoffset() == local.replace(fold=1).utcoffset() else "first"
+
+
+def _cells(timeline: Timeline, rows: dict[int, int], zone: tzinfo, legend: _Legend) -> list[Cell]:
+    long_days = {day for day in rows if clock_change_h(date.fromordinal(day), zone) > 0}
+    cells: list[Cell] = []
+    continues = None
+    columns = timeline.window, timeline.time_s, timeline.day, timeline.minute
+    for window, time_s, day, minute in zip(*[column.tolist() for column in columns], strict=True):
+        lane = _lane(time_s, zone) if day in long_days else "whole"
+        end_minute = minute + SLICE_S // 60
+        if continues != (window, day, minute, lane):
+            cells.append(_cell(timeline.scores[window], rows[day], minute / 60, legend, lane))
+        cells[-1].end_h = round(end_minute / 60, 4)
+        continues = window, day, end_minute, lane
+    return cells
+
+
+def _cell(score: Score, row: int, start_h: float, legend: _Legend, lane: Lane = "whole") -> Cell:
+    return Cell(
+        start_s=score.start_s,
+        row=row,
+        start_h=round(start_h, 4),
+        end_h=round(start_h + WINDOW_S / 3600, 4),
+        lane=lane,
+        shade=legend.shade_of(score),
+        tremor_percent=score.tremor_percent if score.wear_s else None,
+    )
+
+
+def describe(event: Dose | DiaryEntry) -> str:
+    if isinstance(event, Dose):
+        text = " ".join(filter(None, [event.medication or "dose", event.dose_mg and f"{event.dose_mg:g} mg"]))
+    else:
+        ratings = {"tremor": event.tremor, "off": event.on_off, "dyskinesia": event.dyskinesia}
+        given = ", ".join(f"{name} {value}" for name, value in ratings.items() if value is not None)
+        text = f"{given or 'note'} ({event.rater})"
+    return f"{text}: {event.note}" if event.note else text
+
+
+def dated_map(
+    timeline: Timeline, days: Sequence[date], zone: tzinfo, events: Sequence[Dose | DiaryEntry]
+) -> DayMap:
+    rows = {day.toordinal(): row for row, day in enumerate(days)}
+    legend = _Legend(timeline.windows())
+    marks = [
+        Mark(
+            kind="dose" if isinstance(event, Dose) else "diary",
+            row=rows[local.toordinal()],
+            hour=local.hour + local.minute / 60,
+            rating=None if isinstance(event, Dose) else event.tremor,
+            text=f"{local:%H:%M} {describe(event)}",
+            has_note=bool(event.note),
+        )
+        for event in events
+        if (local := event.time.astimezone(zone)).toordinal() in rows
+    ]
+    cells = _cells(timeline, rows, zone, legend)
+    return DayMap(
+        rows=list(map(words.day_name, days)), hours=24, shades=legend.shades, cells=cells, marks=marks
+    )
+
+
+def undated_map(scores: Sequence[Score]) -> DayMap:
+    """A row for each 24 hours of each recording, from its first window."""
+    legend = _Legend(scores)
+    sources = list(dict.fromkeys(score.source for score in scores))
+    rows: dict[tuple[int, int], int] = {}
+    cells = []
+    for number, source in enumerate(sources, 1):
+        own = [score for score in scores if score.source == source]
+        for score in own:
+            day, offset_s = divmod(score.start_s - own[0].start_s, DAY_S)
+            cells.append(_cell(score, rows.setdefault((number, day), len(rows)), offset_s / 3600, legend))
+    names = [f"File {n}, day {day + 1}" if len(sources) > 1 else f"Day {day + 1}" for n, day in rows]
+    if len(rows) == len(sources) > 1:
+        names = [f"File {number}" for number, _ in rows]
+    widest_h = max((cell.end_h for cell in cells), default=0)
+    hours = next(hours for hours in (1, 2, 4, 8, 24) if hours >= widest_h)
+    return DayMap(rows=names, hours=hours, shades=legend.shades, cells=cells)
