@@ -1,8 +1,6 @@
 """Routes for diary entries and doses."""
 
-import time
-from datetime import datetime
-from typing import Any, TypeVar
+from typing import Any
 
 import orjson
 from fastapi import APIRouter, Request
@@ -10,16 +8,15 @@ from pydantic import BaseModel, ValidationError
 from starlette.concurrency import run_in_threadpool
 
 from ..ingest.errors import InputError, first_problem
-from ..store.records import DAY_S, DiaryEntry, Dose
+from ..store.records import DiaryEntry, Dose
 from .access import Diarist, Reader
 from .context import Context, TimeRange
+from .labels_file import Labels, check_not_ahead
 
 router = APIRouter(prefix="/v1/patients/{patient_id}", tags=["diary and doses"])
 
 MOST_AT_ONCE = 10_000
 _SAYS_SOMETHING = {"tremor", "on_off", "dyskinesia", "note"}
-
-Label = TypeVar("Label", DiaryEntry, Dose)
 
 
 class Diary(BaseModel):
@@ -46,9 +43,9 @@ def _request_body(kind: type[BaseModel]) -> dict[str, Any]:
 @router.post("/diary", openapi_extra=_request_body(DiaryEntry))
 async def post_diary(patient_id: str, request: Request, _: Diarist, context: Context) -> Stored:
     """Store one entry, or a list: all or none. One with the same time and rater is replaced."""
-    entries = await run_in_threadpool(_parse, DiaryEntry, await request.body(), patient_id)
-    await run_in_threadpool(context.store.put_diary, entries)
-    return Stored(stored=len(entries))
+    labels = await run_in_threadpool(_parse, DiaryEntry, await request.body(), patient_id)
+    await run_in_threadpool(labels.store_in, context.store)
+    return Stored(stored=len(labels.entries))
 
 
 @router.get("/diary")
@@ -60,9 +57,9 @@ def get_diary(patient_id: str, _: Reader, context: Context, span: TimeRange) -> 
 @router.post("/doses", openapi_extra=_request_body(Dose))
 async def post_doses(patient_id: str, request: Request, _: Diarist, context: Context) -> Stored:
     """Store one dose, or a list: all or none. One with the same time and medication is replaced."""
-    doses = await run_in_threadpool(_parse, Dose, await request.body(), patient_id)
-    await run_in_threadpool(context.store.put_doses, doses)
-    return Stored(stored=len(doses))
+    labels = await run_in_threadpool(_parse, Dose, await request.body(), patient_id)
+    await run_in_threadpool(labels.store_in, context.store)
+    return Stored(stored=len(labels.doses))
 
 
 @router.get("/doses")
@@ -71,7 +68,7 @@ def get_doses(patient_id: str, _: Reader, context: Context, span: TimeRange) -> 
     return Doses(doses=context.store.doses(patient_id, *span))
 
 
-def _parse(kind: type[Label], body: bytes, patient_id: str) -> list[Label]:
+def _parse(kind: type[DiaryEntry | Dose], body: bytes, patient_id: str) -> Labels:
     try:
         sent = orjson.loads(body)
     except orjson.JSONDecodeError as error:
@@ -79,22 +76,16 @@ def _parse(kind: type[Label], body: bytes, patient_id: str) -> list[Label]:
     items = sent if isinstance(sent, list) else [sent]
     if len(items) > MOST_AT_ONCE:
         raise InputError(f"the list has {len(items)} items: send at most {MOST_AT_ONCE} at once")
-    labels: dict[tuple[datetime, str], Label] = {}
+    labels = Labels()
     for number, item in enumerate(items, 1):
         try:
-            label = _label(kind, item, patient_id)
-            if labels.setdefault(label_key(label), label) != label:
-                raise InputError("it would replace an earlier item with the same time: send only one")
+            labels.add(_label(kind, item, patient_id))
         except InputError as error:
             raise InputError(f"item {number}: {error}" if items is sent else str(error)) from None
-    return list(labels.values())
+    return labels
 
 
-def label_key(label: DiaryEntry | Dose) -> tuple[datetime, str]:
-    return label.time, label.rater if isinstance(label, DiaryEntry) else label.medication
-
-
-def _label(kind: type[Label], item: object, patient_id: str) -> Label:
+def _label(kind: type[DiaryEntry | Dose], item: object, patient_id: str) -> DiaryEntry | Dose:
     if not isinstance(item, dict):
         raise InputError('send an object, such as {"time": "2026-03-01T14:30:00+01:00", ...}')
     if item.get("patient_id", patient_id) != patient_id:
@@ -110,6 +101,5 @@ def _label(kind: type[Label], item: object, patient_id: str) -> Label:
         raise InputError(first_problem(error)) from None
     if kind is DiaryEntry and not _SAYS_SOMETHING & item.keys():
         raise InputError("the entry is empty: give tremor, on_off, dyskinesia or note")
-    if label.time.timestamp() > time.time() + DAY_S:
-        raise InputError("time: it lies more than a day in the future; check the date")
+    check_not_ahead(label)
     return label

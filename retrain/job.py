@@ -1,0 +1,211 @@
+"""The retraining job: the population model first, then each patient's personal one.
+
+Every change is made in this order, so that a job killed at any point leaves the live model whole:
+store the candidate, switch to it in one write, and only then note its labels as tested.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import partial
+
+from ..ingest.errors import InputError
+from ..store.base import Store
+from ..store.model_records import Decision, Evaluation, ModelRecord
+from ..store.records import DiaryEntry
+from ..streaming.live_models import LiveModels, describe
+from ..streaming.personal import PersonalModel
+from . import population
+from .gate import RETEST_SHARE, TestedLabels, explain
+from .held_out import HeldOut
+from .options import RetrainOptions
+from .personal import FEWEST_LABELS, FEWEST_LATER_LABELS, fit_personal, main_rater, try_personal
+from .segments import Report, Segments, newest_of_each, read_segments, to_reports
+
+MOST_SEGMENTS = 40_000  # about 30 kB each in memory
+MOST_PERSONAL_SEGMENTS = 1000  # older ratings say little about how someone rates now
+
+Progress = Callable[[str], AbstractContextManager[Callable[[float], None]]]
+
+
+def _no_progress(description: str) -> AbstractContextManager[Callable[[float], None]]:
+    return nullcontext(lambda share: None)
+
+
+@dataclass(frozen=True)
+class Job:
+    store: Store
+    models: LiveModels
+    options: RetrainOptions
+    check_lock: Callable[[], None] = lambda: None  # raises if another job may be running
+    progress: Progress = _no_progress
+
+    def run(self) -> Iterator[Decision]:
+        """Yields each decision once it has taken effect. A patient's `skipped` is not stored."""
+        self.models.refresh()
+        entries = self._rated_entries()
+        yield self._retrain_population(entries)
+        if not self.options.personal:
+            return
+        self.models.refresh()
+        live = HeldOut(self.models)
+        entries_of = defaultdict(list)
+        for entry in entries:
+            entries_of[entry.patient_id].append(entry)
+        with self.progress("Personal models") as advance:
+            for done, patient_id in enumerate(sorted(entries_of), 1):
+                yield self._retrain_personal(patient_id, entries_of[patient_id], live)
+                advance(done / len(entries_of))
+
+    def _rated_entries(self) -> list[DiaryEntry]:
+        entries = [entry for entry in self.store.diary() if entry.tremor is not None]
+        raters = {entry.rater for entry in entries}
+        if entries and (unknown := set(self.options.raters) - raters):
+            raise InputError(f"no tremor rating is by {min(unknown)!r}: the raters are {sorted(raters)[:20]}")
+        return [e for e in entries if not self.options.raters or e.rater in self.options.raters]
+
+    def _retrain_population(self, entries: Sequence[DiaryEntry]) -> Decision:
+        live, tested = HeldOut(self.models), TestedLabels(self.store)
+        segments, notes = self._gather(entries)
+        decide = partial(Decision, previous=live.model.version)
+        if reason := population.shortfall(segments.reports, self.options.alpha) or self._too_soon(
+            tested, segments.reports
+        ):
+            return self._log_unless_repeated(decide(outcome="skipped", reason=reason, notes=notes))
+
+        with self.progress("Fitting") as advance:
+            candidate = population.try_candidate(segments, live, self.options, advance)
+        model, evaluation = candidate.model, candidate.evaluation
+        self._keep(candidate)
+        self._check_still_live(live)
+        objection = population.objection(model, live.model)
+        decision = decide(
+            outcome="promoted" if evaluation.passed and not objection else "refused",
+            version=model.version,
+            reason=objection or explain(evaluation),
+            notes=notes + population.scale_notes(segments, live),
+            evaluation=evaluation,
+        )
+        self._enact(decision)
+        tested.save(segments.reports)
+        return decision
+
+    def _keep(self, candidate: population.Candidate) -> None:
+        from ..model.optimize import choose_device  # torch, which a night with nothing to do never loads
+
+        if candidate.folds.keys() - {entry.patient_id for entry in self.store.diary()}:
+            raise InputError("a patient was erased while the job fitted on their labels: run it again")
+        record = describe(candidate.model, "retrained", evaluation=candidate.evaluation)
+        settings = record.settings | self.options.recorded()
+        settings |= {"folds": len(candidate.fold_models), "device": str(choose_device(self.options.device))}
+        self.models.registry.add(
+            record.model_copy(update={"settings": settings}),
+            candidate.model.to_bytes(),
+            [model.to_bytes() for model in candidate.fold_models],
+            candidate.folds,
+        )
+
+    def _gather(self, entries: Sequence[DiaryEntry]) -> tuple[Segments, list[str]]:
+        reports = to_reports(entries)
+        with self.progress("Reading segments") as advance:
+            newest = newest_of_each(reports, MOST_SEGMENTS)
+            segments = read_segments(self.store, newest, self.options.min_seconds, advance)
+        notes = segments.notes()
+        if merged := len(entries) - len(reports):
+            notes.append(f"Labels merged with another within ten minutes, at the median rating: {merged}.")
+        if len(reports) > MOST_SEGMENTS:
+            notes.append(f"Of {len(reports)} labels, only the newest {MOST_SEGMENTS} were read.")
+        return segments, notes
+
+    def _retrain_personal(self, patient_id: str, entries: Sequence[DiaryEntry], live: HeldOut) -> Decision:
+        base, rater = live.model, main_rater(entries)
+        reports = to_reports(entry for entry in entries if entry.rater == rater)[-MOST_PERSONAL_SEGMENTS:]
+        skip = partial(Decision, outcome="skipped", patient_id=patient_id)
+        too_few = (
+            f"Too few labels: it takes {FEWEST_LABELS} usable ones from one rater, "
+            f"{FEWEST_LATER_LABELS} of them after the first day."
+        )
+        if len(reports) < FEWEST_LABELS:
+            return skip(reason=too_few)
+        tested = TestedLabels(self.store, patient_id, base.version)
+        if reason := self._too_soon(tested, reports):  # spares most patients the reading
+            return skip(reason=reason)
+        segments = read_segments(self.store, reports, self.options.min_seconds)
+        if len(segments) < FEWEST_LABELS:
+            return skip(reason=too_few)
+        if reason := self._too_soon(tested, segments.reports):
+            return skip(reason=reason)
+
+        current = self.models.registry.promotions(patient_id).live(base.version)
+        incumbent = self.models.registry.record(current) if current else None
+        evaluation = self._try_personal(patient_id, segments, live, incumbent)
+        if evaluation is None:
+            return skip(reason=too_few)
+        self._check_still_live(live)
+        decision = self._rule_on_personal(segments, rater, live, current, evaluation)
+        self._enact(decision, base.version)
+        tested.save(segments.reports)
+        return decision
+
+    def _try_personal(
+        self, patient_id: str, segments: Segments, live: HeldOut, incumbent: ModelRecord | None
+    ) -> Evaluation | None:
+        if incumbent and isinstance(model := self.models.load(incumbent.version), PersonalModel):
+            until_s = incumbent.data["last_label_s"]
+            return try_personal(live.without(patient_id), segments, self.options, model.rating_map, until_s)
+        return try_personal(live.without(patient_id), segments, self.options)
+
+    def _rule_on_personal(
+        self, segments: Segments, rater: str, live: HeldOut, current: str | None, evaluation: Evaluation
+    ) -> Decision:
+        patient_id = segments.reports[0].patient_id
+        decide = partial(
+            Decision,
+            patient_id=patient_id,
+            previous=current or live.model.version,
+            reason=explain(evaluation),
+            notes=segments.notes(),
+            evaluation=evaluation,
+        )
+        if not evaluation.passed:
+            still_worthwhile = all(c.passed for c in evaluation.comparisons if c.rival != "personal")
+            return decide(outcome="withdrawn" if current and not still_worthwhile else "refused")
+        model = fit_personal(live.model, segments)
+        record = describe(
+            model,
+            "personal",
+            patient_id=patient_id,
+            base_version=live.model.version,
+            data=segments.summary() | {"rater": rater, "last_label_s": segments.reports[-1].time_s},
+            settings=model.rating_map.model_dump(include={"weights", "spread"}) | self.options.recorded(),
+            evaluation=evaluation,
+        )
+        self.models.registry.add(record, model.rating_map.to_bytes())
+        return decide(outcome="promoted", version=model.version)
+
+    def _too_soon(self, tested: TestedLabels, reports: Sequence[Report]) -> str | None:
+        if self.options.force or tested.changed_share(reports) >= RETEST_SHARE:
+            return None
+        return (
+            f"Under {RETEST_SHARE:.0%} of the labels are new or corrected since the last test, and repeating "
+            "it would let chance win. --force tests anyway."
+        )
+
+    def _check_still_live(self, live: HeldOut) -> None:
+        now = self.models.registry.promotions().live() or self.models.base.version
+        if now != live.model.version:
+            raise InputError(f"model {now} was made live by hand while the job ran: run it again")
+
+    def _enact(self, decision: Decision, base_version: str = "") -> None:
+        self.check_lock()
+        if decision.outcome in ("promoted", "withdrawn"):
+            self.models.registry.push(decision, decision.version, base_version)
+        else:
+            self.models.registry.log(decision)
+
+    def _log_unless_repeated(self, decision: Decision) -> Decision:
+        """A nightly job with nothing to do would bury the decisions that matter."""
+        if decision.reason not in [last.reason for last in self.models.registry.decisions()[:1]]:
+            self._enact(decision)
+        return decision
