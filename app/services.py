@@ -12,7 +12,12 @@ from .settings import Settings
 
 
 def open_store(settings: Settings) -> Store:
-    return SqliteStore(settings.data_dir)
+    if not settings.influx_url:
+        return SqliteStore(settings.data_dir)
+    from ..store.influx import InfluxStore
+
+    token = settings.influx_token.get_secret_value().strip() if settings.influx_token else ""
+    return InfluxStore(settings.influx_url, settings.influx_bucket, token, settings.influx_org)
 
 
 def base_model(settings: Settings) -> SeverityModel:
