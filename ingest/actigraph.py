@@ -30,13 +30,13 @@ _COUNTS_PER_G = {"NEO": 341.0, "CLE": 341.0, "MOS": 256.0}  # by serial number, 
 Record = tuple[int, int, bytes]  # type, second, payload
 
 
-def read_gt3x(info_file: Source, reading: Reading) -> Iterator[Samples]:
-    lines = decode_western(info_file.head(2**16)).splitlines()
+def read_gt3x(source: Source, reading: Reading) -> Iterator[Samples]:
+    lines = decode_western(source.head(2**16)).splitlines()
     info = {key.strip(): value.strip() for key, _, value in (line.partition(":") for line in lines)}
     rate_hz = parse_number(info.get("Sample Rate", ""))
     scale = parse_number(info.get("Acceleration Scale", "").replace(",", "."))
     scale = scale if scale > 0 else _COUNTS_PER_G.get(info.get("Serial Number", "")[:3], 0.0)
-    if info_file.find(info_file.name.with_name("activity.bin")):
+    if source.find(source.name.with_name("activity.bin")):
         raise InputError(
             "is in ActiGraph's old layout, with activity.bin: export it from ActiLife as RAW CSV"
         )
@@ -51,7 +51,7 @@ def read_gt3x(info_file: Source, reading: Reading) -> Iterator[Samples]:
     within_us = np.rint(np.arange(rows) * (US_PER_S / rows)).astype(np.int64)
     # A record of another size marks a connection to USB.
     sizes = {_PACKED: (rows * 36 + 7) // 8, _WIDE: rows * 6}
-    with info_file.beside("log.bin").open() as stream:
+    with source.beside("log.bin").open() as stream:
         for records in _records(stream, reading):
             for kind, size in sizes.items():
                 if chosen := [record for record in records if record[0] == kind and len(record[2]) == size]:
@@ -67,7 +67,7 @@ def read_gt3x(info_file: Source, reading: Reading) -> Iterator[Samples]:
 
 
 def _without_zeros(samples: Samples, reading: Reading) -> Samples:
-    real = samples.xyz_g.any(axis=1)
+    real = np.asarray(samples.xyz_g.any(axis=1))
     reading.summary.drop("filled in while the device slept", len(real) - real.sum())
     return samples if real.all() else samples[real]
 

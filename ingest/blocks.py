@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,7 @@ from .clocks import LocalClock
 from .columns import Columns, names_acceleration
 from .dates import DateReader, Stamps
 from .errors import InputError
-from .options import DateOrder
+from .options import DateOrder, parse_zone
 from .reading import Reading, look_ahead
 from .samples import US_PER_S, Samples
 from .text import clean, decode_western, quoted
@@ -62,9 +63,14 @@ def to_samples(
     blocks: Iterator[Block], columns: Columns, preamble: Preamble, reading: Reading
 ) -> Iterator[Samples]:
     reading.stated_units = columns.units or reading.stated_units
+    with suppress(InputError):
+        reading.summary.local_zone = columns.offset and str(parse_zone(columns.offset))
     head, blocks = look_ahead(block for block in blocks if len(block))
     if not head:
         return
+    for axis, values in zip("xyz", head[0].xyz.T, strict=True):
+        if np.isnan(values).all():
+            reading.summary.note(f"its {axis} column has no number in its first {len(values):,} rows")
     device = _choose_device(head, columns, reading)
     timer = _timer(head, columns, preamble, reading)
     add_gravity = _lacks_gravity(head[0])
@@ -132,17 +138,16 @@ def _timer(
 ) -> Callable[[Block], Times]:
     if columns.time is None:
         return _count_rows(preamble, reading)
-    timer: Callable[[Block], Times]
     if isinstance(head[0].time, np.ndarray):
         first = np.concatenate([np.asarray(block.time) for block in head])
-        convert = numeric_times(reading, first, columns.time_units)
-        timer = lambda block: convert(np.asarray(block.time))  # noqa: E731
+        convert: Callable[[Any], Times] = numeric_times(reading, first, columns.time_units)
     else:
         dates = DateReader(reading.options.date_order or preamble.date_order)
-        written = WrittenTimes(reading, preamble.zone, preamble.free_running)
-        timer = lambda block: written(
-            block.time if isinstance(block.time, Stamps) else dates.read(block.time)
-        )
+        convert = WrittenTimes(reading, dates, preamble.zone, preamble.free_running)
+
+    def timer(block: Block) -> Times:
+        return convert(block.time)
+
     return timer if columns.steps_s is None else _anchored(timer, head[0])
 
 

@@ -108,6 +108,7 @@ def _choose_zone(reading: Reading, stated: str | None) -> tzinfo:
             reading.summary.note(f"its time zone, {stated[:40]!r}, is not understood")
         else:
             reading.summary.zone = f"{zone} (stated in the file)"
+            reading.summary.local_zone = stated
             return zone
     if (given := reading.options.zone) is None:
         raise MissingZoneError(

@@ -63,6 +63,7 @@ class Columns:
     device_is_watch: bool = True  # False if its values may be people or sensors
     units: Units | None = None
     time_units: str | None = None
+    offset: str | None = None  # from UTC, on the first times
 
     def describe(self, names: Sequence[str]) -> str:
         used = [self.date, self.time, self.steps_s, *self.xyz, *(self.gravity or ())]
@@ -163,6 +164,7 @@ def find_columns(names: Sequence[str], examples: Sequence[str], mapping: Mapping
         device_is_watch="device" not in given and named(_DEVICE) is not None,
         units=_shared_units([names[i] for i in xyz]),
         time_units=None if time is None else parse_time_units(names[time]),
+        offset=_offset(examples),
     )
 
 
@@ -197,6 +199,11 @@ def _find_time(names: Sequence[str], examples: Sequence[str], xyz: Axes) -> int 
         elif by_name:
             ranked.append((4, True, index))
     return min(ranked)[2] if ranked else None
+
+
+def _offset(examples: Sequence[str]) -> str | None:
+    found = (re.search(r":.*([-+]\d\d(:?\d\d)?)$", cell) for cell in examples if looks_like_time(cell))
+    return next((offset[1] for offset in found if offset and offset[1].strip("+-0:")), None)
 
 
 def _since_reboot(names: Sequence[str], x: int, time: int | None) -> int | None:

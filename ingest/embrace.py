@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from datetime import timedelta, timezone
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ def read_embrace(sources: Sequence[Source], reading: Reading) -> Iterator[Sample
         for record in _records(source):
             try:
                 wearers.add((record.get("deviceSn"), (record.get("enrollment") or {}).get("participantID")))
+                if offset_s := record.get("timezone"):
+                    reading.summary.local_zone = str(timezone(timedelta(minutes=offset_s // 60)))
                 samples = _samples(record["rawData"]["accelerometer"], reading)
             except (KeyError, TypeError, ValueError, AttributeError, ZeroDivisionError):
                 raise InputError("is Avro, but without EmbracePlus's raw accelerometer data") from None

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from .cells import decimal_mark, parse_number
 from .columns import Columns, acceleration_sets, find_columns, parse_units, position
@@ -74,7 +75,8 @@ class Head:
                 names = ["time", "x", "y", "z"]
             else:
                 raise InputError(
-                    f"has {filled} columns and no header: give them by number, as in --columns time=1,x=2,y=3,z=4"
+                    f"has {filled} columns and no header: "
+                    "give them by number, as in --columns time=1,x=2,y=3,z=4"
                 )
         return self._finish([*names, *[""] * (filled - len(names))], first, mapping)
 
@@ -101,8 +103,8 @@ class Head:
         if len(longer) > len(data) / 2:
             if not all(len(row) == len(names) + 1 for row in longer) or not _counts_rows(longer):
                 raise InputError(
-                    f"its rows have {len(longer[0])} cells, but its header on line {header + 1} has {len(names)}: "
-                    "name every column, and if numbers have decimal commas, separate cells with semicolons"
+                    f"its rows have {len(longer[0])} cells, but the header has {len(names)}: "
+                    "name every column; with decimal commas, separate the cells by semicolons"
                 )
             names = ["", *names]  # R leaves its column of row numbers unnamed
         return self._finish(names, first, mapping)
@@ -145,8 +147,8 @@ def _advances(data: list[list[str]]) -> bool:
     if data and looks_like_time(data[len(data) // 2][0]):
         return True
     values = [parse_number(row[0]) for row in data]
-    rises = sum(b > a for a, b in zip(values, values[1:], strict=False))
-    return rises > 20 * sum(b < a for a, b in zip(values, values[1:], strict=False))
+    rises = sum(b > a for a, b in pairwise(values))
+    return rises > 20 * sum(b < a for a, b in pairwise(values))
 
 
 def _counts_rows(data: list[list[str]]) -> bool:

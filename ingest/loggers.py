@@ -81,9 +81,8 @@ def _at_true_rate(time_ns: NDArray[np.int64]) -> NDArray[np.int64]:
     period_ns = span_ns / rows
     period_ns[~joins_next] = np.median(period_ns[joins_next]) if joins_next.any() else nominal_ns
     place = np.arange(len(time_ns)) - np.repeat(starts, rows)
-    return (
-        np.repeat(time_ns[starts], rows) + (place * np.repeat(period_ns, rows)).astype(np.int64) + 500
-    ) // 1000
+    spread_ns = np.repeat(time_ns[starts], rows) + (place * np.repeat(period_ns, rows)).astype(np.int64)
+    return np.asarray((spread_ns + 500) // 1000)
 
 
 def read_geneactiv(source: Source, reading: Reading) -> Iterator[Samples]:

@@ -39,6 +39,8 @@ def read_parquet(source: Source, reading: Reading) -> Iterator[Samples]:
             reading.summary.columns = columns.describe(names)
             if columns.time is not None and pa.types.is_duration(kind := first.column(columns.time).type):
                 columns = replace(columns, time_units=kind.unit)
+            if columns.time is not None and (zone := getattr(first.column(columns.time).type, "tz", None)):
+                columns = replace(columns, offset=None if zone in ("UTC", "+00:00") else zone)
             written = columns.time is not None and looks_like_time(examples[columns.time])
             blocks = _blocks(file, names, columns, written)
             yield from to_samples(blocks, columns, Preamble(), reading)

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, Field, ValidationError
 
 from .batch import check_batch_rate
-from .clocks import unix_unit
+from .clocks import to_us, unix_unit
 from .errors import InputError, first_problem
 from .reading import Reading
-from .samples import Samples
+from .samples import US_PER_S, Samples
 from .sources import Source
 from .text import name_key
 from .units import PER_G, gravity_units
@@ -31,7 +31,7 @@ _BETWEEN_RECORDS = re.compile(r"[\s,\[\]]*")
 
 
 class SensorReading(BaseModel):
-    name: str = Field(description='Only "wrist motion", the watch, is used')
+    name: str = Field(max_length=200, description='Only "wrist motion", the watch, is used')
     time: float | None = Field(None, description="Unix nanoseconds")
     values: Any = Field(None, description=", ".join(_FIELDS))
 
@@ -41,27 +41,32 @@ class Message(BaseModel):
 
     payload: list[SensorReading] = Field(fail_fast=True)
 
+    def other_sensors(self) -> list[str]:
+        return sorted(name for name in {reading.name for reading in self.payload} if name_key(name) != _WATCH)
 
-def parse_message(body: bytes) -> tuple[Samples, int, set[str]]:
-    """The watch's usable samples, the number of its readings that were not, and the other sensors' names."""
+    def watch_samples(self) -> tuple[Samples, int]:
+        """The watch's usable samples, and the number of its readings that were not."""
+        others = set(self.other_sensors())
+        watch = [reading for reading in self.payload if reading.name not in others]
+        if not watch:
+            return Samples.concat([]), 0
+        values = [reading.values if isinstance(reading.values, dict) else {} for reading in watch]
+        time_ns, xyz_g = _wrist_motion([reading.time for reading in watch], values)
+        # Rounded as a file's are, so that a recording gets the same scores pushed or exported.
+        samples = Samples.from_arrays(np.rint(to_us(time_ns, "ns")) / US_PER_S, xyz_g)
+        if not len(samples):
+            raise InputError(f"no wrist motion reading has a time and the numbers {', '.join(_FIELDS)}")
+        if unix_unit(float(np.median(samples.time_s))) != "s":
+            raise InputError("time must be in Unix nanoseconds")
+        check_batch_rate(samples)
+        return samples, len(watch) - len(samples)
+
+
+def parse_message(body: bytes) -> Message:
     try:
-        payload = Message.model_validate_json(body).payload
+        return Message.model_validate_json(body)
     except ValidationError as error:
         raise InputError(f"{first_problem(error)}. This route takes Sensor Logger's HTTP push") from None
-    others = {name for name in {reading.name for reading in payload} if name_key(name) != _WATCH}
-    watch = [reading for reading in payload if reading.name not in others]
-    if not watch:
-        return Samples.concat([]), 0, others
-    time_ns, xyz_g = _wrist_motion(
-        [reading.time for reading in watch], [r.values if isinstance(r.values, dict) else {} for r in watch]
-    )
-    samples = Samples.from_arrays(time_ns / 1e9, xyz_g)
-    if not len(samples):
-        raise InputError(f"no wrist motion reading has a time and the numbers {', '.join(_FIELDS)}")
-    if unix_unit(float(np.median(samples.time_s))) != "s":
-        raise InputError("time must be in Unix nanoseconds")
-    check_batch_rate(samples)
-    return samples, len(watch) - len(samples), others
 
 
 def _number(value: Any) -> float:
@@ -98,7 +103,7 @@ def read_export(source: Source, reading: Reading) -> Iterator[Samples]:
     while records := list(islice(watch, _CHUNK_RECORDS)):
         time_ns, xyz_g = _wrist_motion([record.get("time") for record in records], records)
         found = True
-        yield reading.samples(time_ns / 1000, xyz_g)
+        yield reading.samples(to_us(time_ns, "ns"), xyz_g)
     if not found:
         raise InputError("has no WristMotion records from a watch: for other sensors, export it as CSV")
 

@@ -72,7 +72,7 @@ class _Watched(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = 0) -> int:
-        self._position = self._stream.seek(offset, whence)
+        self._position = int(self._stream.seek(offset, whence))
         return self._position
 
     def tell(self) -> int:

@@ -10,11 +10,12 @@ from dataclasses import dataclass, field
 class Summary:
     """Filled in while a recording is read, and complete once it has been read to the end."""
 
-    format: str = ""
+    format: str | None = None
     member: str | None = None  # the file that was read, of a folder or archive
     columns: str | None = None  # the columns that were used, for tables
     units: str | None = None  # of the file's acceleration, and how that is known
     zone: str | None = None  # of the file's times, and how that is known
+    local_zone: str | None = None  # the wearer's, if the file states it; `parse_zone` takes it
     rate_hz: float | None = None  # measured, leaving out gaps
     nominal_rate_hz: float | None = None  # as the file states it
     gravity: bool | None = None  # whether the values include it

@@ -26,7 +26,7 @@ _XYZ = ["x", "y", "z"]
 _E4_COUNTS_PER_G = 64
 _IDLE_AFTER_S = 10  # an ActiGraph sleeps after this long without movement
 # Sensor Logger gives these the same columns as its accelerometer.
-_OTHER_SENSOR_FILE = re.compile(r"(watch)?(gyro(scope)?|magnetometer|gravity|orientation)(uncalibrated)?")
+_OTHER_SENSOR_FILE = re.compile(r"(watch)?(gyro(scope)?|magnetometer|gravity|headphone)(uncalibrated)?")
 
 
 def holds_acceleration(source: Source, options: ReadOptions) -> bool:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from .clocks import US_PER_UNIT, LocalClock, to_us, unix_unit
-from .dates import DAY_US, Stamps
+from .dates import DAY_US, DateReader, Stamps
 from .errors import InputError
 from .reading import Reading
 from .samples import US_PER_S
@@ -71,7 +73,7 @@ def numeric_times(
 
 
 def _whole_us(time_us: NDArray[np.float64]) -> NDArray[np.int64]:
-    return np.rint(np.where(np.abs(time_us) < 2**62, time_us, -1)).astype(np.int64)
+    return np.where(np.abs(time_us) < 2**62, np.rint(time_us), -1).astype(np.int64)
 
 
 def _typical_step(ordered: NDArray[np.float64]) -> float:
@@ -94,7 +96,7 @@ def _unit_from_step(reading: Reading, step: float) -> str:
         if slowest <= (found_hz := US_PER_S / (step * unit_us)) <= fastest:
             if unit != "s":
                 reading.summary.note(
-                    f"time was taken to be in {unit}, which gives {found_hz:.4g} Hz: if not, give --time-units"
+                    f"time was taken as {unit}, which gives {found_hz:.4g} Hz: if wrong, give --time-units"
                 )
             return unit
     raise InputError(
@@ -106,13 +108,17 @@ def _unit_from_step(reading: Reading, step: float) -> str:
 class WrittenTimes:
     """Converts a column of dates and times, or of times of day."""
 
-    def __init__(self, reading: Reading, stated_zone: str | None, free_running: bool) -> None:
+    def __init__(
+        self, reading: Reading, dates: DateReader, stated_zone: str | None, free_running: bool
+    ) -> None:
         self._reading = reading
-        self._make_clock = lambda: LocalClock(reading, stated_zone, free_running=free_running)
+        self._dates = dates
+        self._make_clock = partial(LocalClock, reading, stated_zone, free_running=free_running)
         self._clock: LocalClock | None = None
         self._last_us: int | None = None  # of times of day, counted on past midnight
 
-    def __call__(self, stamps: Stamps) -> Times:
+    def __call__(self, column: pa.Array | Stamps) -> Times:
+        stamps = column if isinstance(column, Stamps) else self._dates.read(column)
         time_us = np.where(stamps.valid, stamps.time_us, -1)
         local = stamps.valid & ~stamps.zoned
         undated = stamps.valid & ~stamps.dated

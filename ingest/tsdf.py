@@ -35,10 +35,10 @@ def describes_acceleration(metadata: Source) -> bool:
         return False
 
 
-def read_tsdf(metadata: Source, reading: Reading) -> Iterator[Samples]:
+def read_tsdf(source: Source, reading: Reading) -> Iterator[Samples]:
     reading.summary.format = "TSDF"
     try:
-        yield from _read(metadata, reading)
+        yield from _read(source, reading)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
@@ -53,7 +53,7 @@ def _files(metadata: Source) -> list[File]:
             for item in node:
                 yield from leaves(item, inherited)
         elif isinstance(node, dict):
-            fields = inherited | {_OLDER_KEYS.get(key, key): value for key, value in node.items()}
+            fields = inherited | {_OLDER_KEYS.get(str(key), str(key)): value for key, value in node.items()}
             if "file_name" in node:
                 yield fields
             for value in node.values():
@@ -96,6 +96,7 @@ def _start_us(text: str, reading: Reading) -> int:
     start = datetime.fromisoformat(text)
     if start.tzinfo:
         reading.summary.zone = f"{start.tzinfo} (stated in the file)"
+        reading.summary.local_zone = str(start.tzinfo) if start.utcoffset() else None
         return round(start.timestamp() * US_PER_S)
     local_us = round((start - local_datetime(0)).total_seconds() * US_PER_S)
     return int(LocalClock(reading).to_utc(np.array([local_us]))[0])

@@ -60,8 +60,8 @@ def choose_units(head: Samples, reading: Reading) -> Units:
         )
     if units is None:
         raise InputError(
-            f"cannot tell the unit of acceleration, because gravity is not in it (it averages {typical:.3g}, not "
-            "1, 9.81 or 1000): give --units g, --units mg or --units m/s2. Raw counts must be converted first"
+            f"cannot tell the unit of acceleration, because it shows no gravity (it averages {typical:.3g}, "
+            "not 1, 9.81 or 1000): give --units g, mg or m/s2. Raw counts must be converted first"
         )
     reading.summary.units = f"{units} (by {source})"
     return units
@@ -84,7 +84,7 @@ def to_g(chunks: Iterator[Samples], units: Units, reading: Reading) -> Iterator[
         xyz_g = chunk.xyz_g if units == "g" else chunk.xyz_g / np.float32(PER_G[units])
         chunk = Samples(chunk.time_us, xyz_g)
         if max(xyz_g.max(), -xyz_g.min()) > LARGEST_G:
-            possible = (np.abs(xyz_g) <= LARGEST_G).all(axis=1)
+            possible = np.abs(xyz_g).max(axis=1) <= LARGEST_G
             reading.summary.drop(f"acceleration over {LARGEST_G:g} g", len(chunk) - possible.sum())
             chunk = chunk[possible]
         if len(chunk):

@@ -1,3 +1,45 @@
+"""`tremorline inspect`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from ...ingest.options import ReadOptions
+from .options import with_read_options
+from .shared import MinSeconds
+
 app = typer.Typer()
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSONL = "jsonl"
+
+
+@app.command()
+@with_read_options
+def inspect(
+    files: Annotated[list[Path], typer.Argument(help="Recordings.", metavar="FILE...", readable=False)],
+    read: ReadOptions,
+    output_format: Annotated[Format, typer.Option("--format", help="How to print it.")] = Format.TABLE,
+    min_seconds: MinSeconds = None,
+) -> None:
+    """Say what is understood of recordings, and whether they can be scored. Exits with 1 if any is refused."""
+    from dataclasses import replace
+
+    from ..inspection import inspect_recording
+    from ..settings import load_settings
+
+    settings = load_settings(min_seconds=min_seconds)
+    read = replace(read, timezone=read.timezone or settings.timezone)
+    refused = False
+    for number, path in enumerate(files):
+        inspection = inspect_recording(path, read, settings.min_seconds)
+        refused |= inspection.refused
+        if output_format is Format.JSONL:
+            print(inspection.model_dump_json(), flush=True)
+        else:
+            print("\n" * bool(number) + inspection.as_text(), flush=True)
+    raise typer.Exit(1 if refused else 0)
