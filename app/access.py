@@ -1,6 +1,5 @@
 """Who may call which route. Every route under /v1 takes one of the annotated callers at the end."""
 
-import ipaddress
 from dataclasses import dataclass
 from math import ceil
 from typing import Annotated
@@ -9,6 +8,7 @@ from urllib.parse import urlsplit
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
+from ..ingest.hosts import is_loopback
 from ..ingest.patients import check_patient_id
 from ..store.base import Store
 from .audit import RequestAudit
@@ -32,13 +32,6 @@ class Caller:
     def covers(self, patient_id: str) -> bool:
         """Routes that list patients filter by this."""
         return self.grant is None or self.grant.role is Role.ADMIN or patient_id in self.grant.patients
-
-
-def is_loopback(host: str | None) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
-    except ValueError:
-        return False
 
 
 class Guard:

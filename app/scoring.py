@@ -8,8 +8,8 @@ from ..ingest.errors import InputError
 from ..ingest.recording import ReadOptions, Recording, open_recording
 from ..store.records import Score
 from ..streaming.files import score_chunks
-from ..streaming.severity import SeverityModel
 from .console import complain, note, progress
+from .services import base_model
 from .settings import Settings
 
 
@@ -26,7 +26,7 @@ class FileScorer:
     ) -> None:
         read = replace(read, timezone=read.timezone or settings.timezone)
         self.recordings = [open_recording(path, read) for path in paths]
-        self.model = SeverityModel.load(settings.model) if settings.model else SeverityModel.default()
+        self.model = base_model(settings)
         self.refused = 0
         self._min_seconds = settings.min_seconds
         self._patient_id = patient_id

@@ -11,6 +11,7 @@ from ..ingest.recording import ReadOptions, open_recording
 from ..replay.http_sink import HttpSink
 from ..replay.send import send_recordings
 from ..store.records import DAY_S
+from ..streaming.runner import Runner
 from .console import complain, note, progress
 from .settings import Settings, load_settings
 from .tokens import Role, new_grant, sign
@@ -29,9 +30,14 @@ def _tokens(settings: Settings) -> Callable[[str], str | None]:
     return lambda patient_id: None
 
 
-def _open_sink(to: str, settings: Settings) -> HttpSink:
+def _open_sink(to: str, settings: Settings) -> HttpSink | Runner:
     if to.startswith(("http://", "https://")):
         return HttpSink(to, _tokens(settings))
+    if to.startswith("kafka://"):
+        from ..streaming.producer import Gateway
+        from .fleet import broker_of
+
+        return Gateway(broker_of(settings, to))
     raise InputError(f"--to takes http://HOST:PORT, https://HOST or kafka://HOST:PORT, not {to!r}")
 
 
@@ -64,7 +70,7 @@ def send_files(
             print(f"{path}: sent {delivery.accepted} samples as patient {delivery.patient_id}")
         if delivery.late:
             complain(
-                f"{path}: {delivery.late} samples were not used, being over 72 hours older than the newest of "
-                f"patient {delivery.patient_id}: use `tremorline score`, or another --patient"
+                f"{path}: {delivery.late} samples were not used, being over 72 hours older than the newest "
+                f"of patient {delivery.patient_id}: use `tremorline score`, or another --patient"
             )
     return int(any(delivery.error or delivery.late for delivery in deliveries))

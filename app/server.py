@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import uvicorn
 
 from ..ingest.errors import InputError
-from .access import is_loopback
+from ..ingest.hosts import is_loopback
 from .api import create_app
 from .context import Services
 from .settings import Settings

@@ -91,6 +91,14 @@ def verify(token: str, secret: str) -> Grant:
         raise TokenError("the token is damaged, or was made with another secret: ask for a new one") from None
 
 
+def id_of(token_or_id: str) -> str:
+    """A token's id, read without checking its signature; anything else is taken to be an id."""
+    try:
+        return str(jwt.decode(token_or_id, options={"verify_signature": False})["jti"])
+    except (jwt.InvalidTokenError, KeyError):
+        return token_or_id
+
+
 def issued(store: Store) -> list[Grant]:
     return [Grant.model_validate_json(body) for body in store.documents("token").values()]
 
@@ -112,18 +120,25 @@ class Revocations:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._ids = revoked(store)
-        self._read_s = time.monotonic()
+        self._ids: set[str] | None = None
+        self._read_s = float("-inf")
         self._reading = threading.Lock()
 
     def __contains__(self, token_id: str) -> bool:
+        """Raises `StoreError` if the list has never been read."""
+        if self._ids is None:
+            self._read()
         # Only one request waits for a slow store; the others use the list as it is.
-        if time.monotonic() - self._read_s > _REVOCATIONS_FRESH_S and self._reading.acquire(blocking=False):
+        elif time.monotonic() - self._read_s > _REVOCATIONS_FRESH_S and self._reading.acquire(blocking=False):
             try:
-                self._ids = revoked(self._store)
+                self._read()
             except StoreError as error:
+                self._read_s = time.monotonic()
                 log.warning("using the last list of revoked tokens: %s", error)
             finally:
-                self._read_s = time.monotonic()
                 self._reading.release()
-        return token_id in self._ids
+        return self._ids is None or token_id in self._ids
+
+    def _read(self) -> None:
+        self._ids = revoked(self._store)
+        self._read_s = time.monotonic()

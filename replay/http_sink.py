@@ -7,6 +7,7 @@ import httpx
 import orjson
 
 from ..ingest.errors import InputError
+from ..ingest.hosts import is_loopback
 from ..ingest.samples import Samples
 from ..store.errors import StoreError
 from ..streaming.clock import Receipt
@@ -19,7 +20,10 @@ class HttpSink:
         self._url = url
         self._token_for = token_for
         try:
-            self._client = httpx.Client(base_url=url, timeout=60)
+            # A proxy from the environment could not reach this machine's own server.
+            self._client = httpx.Client(
+                base_url=url, timeout=60, trust_env=not is_loopback(httpx.URL(url).host)
+            )
             self._client.get("/healthz", timeout=10).raise_for_status()
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             cause = str(error).partition("\n")[0]

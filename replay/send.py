@@ -116,8 +116,8 @@ def _oldest_first(deliveries: list[Delivery]) -> list[Delivery]:
     for first_us, last_us, delivery in sorted(spans, key=lambda span: span[0]):
         if first_us <= reached_us:
             delivery.error = (
-                f"{delivery.recording.path}: overlaps {good[-1].recording.path} in time, and the two would be "
-                f"mixed as patient {delivery.patient_id}: send it under another --patient"
+                f"{delivery.recording.path}: overlaps {good[-1].recording.path} in time, and the two would "
+                f"be mixed as patient {delivery.patient_id}: send it under another --patient"
             )
         else:
             good.append(delivery)

@@ -96,9 +96,19 @@ class Store(ABC):
         minutes = self.minutes(patient_id, start_s - start_s % 60, end_s)
         return Seconds.concat([Seconds.from_bytes(m.packed) for m in minutes]).between(start_s, end_s)
 
+    # The same reads for many patients. A store behind a network overrides them to ask for many at once.
+
     def seconds_of(self, spans: Sequence[Span]) -> Iterator[Seconds]:
-        """`seconds` for each span. A store behind a network overrides this to ask for many at once."""
         return (self.seconds(*span) for span in spans)
+
+    def minutes_of(self, spans: Sequence[Span]) -> Iterator[list[Minute]]:
+        return (self.minutes(*span) for span in spans)
+
+    def events_of(self, kind: str, spans: Sequence[Span]) -> Iterator[list[Event]]:
+        return (self.events(kind, *span) for span in spans)
+
+    def watches_of(self, patient_ids: Sequence[str]) -> list[Watch]:
+        return [watch for patient_id in patient_ids for watch in self.watches(patient_id)]
 
     def put_diary(self, entries: Sequence[DiaryEntry]) -> None:
         self.put_events(
