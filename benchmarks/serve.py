@@ -78,9 +78,7 @@ def measure(url: str, pid: int, watches: int, rounds: int) -> None:
         replies = [client.get(f"/v1/patients/sim-{i}/scores").json() for i in range(watches)]
     scored = sum(score["samples"] for reply in replies for score in reply["scores"])
     peak_mb = int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1000
-    print(
-        f"{scored} of {watches * rounds * PERIOD_S * RATE_HZ} samples are in the scores; peak {peak_mb:.0f} MB"
-    )
+    print(f"{scored} of {watches * rounds * PERIOD_S * RATE_HZ} samples were scored; peak {peak_mb:.0f} MB")
 
 
 def main() -> None:
