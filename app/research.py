@@ -87,7 +87,7 @@ def fit(model: MotionCode, data: Dataset, align: Align) -> MotionCode:
         )
     whole = all(label.removeprefix("-").isdecimal() and str(int(label)) == label for label in labels)
     with progress("Fitting"):
-        model.fit(data.series, list(map(int, labels)) if whole else labels)
+        model.fit(data.series, list(map(int, labels)) if whole else labels, groups=data.groups)
     step = np.median([np.ptp(item.times) / max(len(np.unique(item.times)) - 1, 1) for item in data.items])
     model.metadata_ = {
         "data": Path(data.name).name,

@@ -16,10 +16,11 @@ from .sparse import SparseProcess
 # Where the search starts, for values of unit variance on [0, 1]. It is also the centre of a weak
 # log-normal prior, which decides what the data cannot.
 KERNELS = np.array(
-    [[0.1, 0.2, 0.1, 0.15, 0.05], [0.02, 0.03, 0.03, 0.15, 0.05], [0.05, 0.05, 0.05, 0.15, 0.05]]
+    [[0.1, 0.2, 0.1, 0.15, 0.05], [0.01, 0.02, 0.005, 0.2, 0.05], [0.05, 0.05, 0.05, 0.15, 0.05]]
 )
 CODE_WEIGHT, NOISE = 0.1, 0.3
-PRIOR_WIDTH = np.array([2.5, 2.5, 2.5, 1.0, 1.0] * 3 + [2.5, 5.0])
+# It is firmest for the classes' departures, of which there are only a few to learn from.
+PRIOR_WIDTH = np.array([*(2.5, 2.5, 2.5, 1, 1), *(1, 1, 2, 0.5, 0.5), *(2.5, 2.5, 2.5, 1, 1), 2.5, 5])
 LOG_RANGE = (-11.0, 5.0)
 MAX_ITER = 30
 

@@ -23,7 +23,9 @@ SAMPLE_GRIDS, SAMPLE_VALUES = 64, 1_000_000
 UNSCALED = Scaling(np.array(0.0), np.array(1.0))
 
 
-def fit(batch: Batch, classes: Ints, labels: Sequence[object], settings: Settings) -> tuple[Fitted, int]:
+def fit(
+    batch: Batch, classes: Ints, labels: Sequence[object], groups: Ints | None, settings: Settings
+) -> tuple[Fitted, int]:
     """The model, and the iterations that its motion codes took. `classes` indexes `labels`."""
     device, rng = choose_device(settings.device), np.random.default_rng(settings.random_state)
     _require_every_channel(batch, classes, labels)
@@ -34,6 +36,10 @@ def fit(batch: Batch, classes: Ints, labels: Sequence[object], settings: Setting
     time = _time_scaling(time_range, settings.scale)
     values = [_standardisation(grids) if settings.scale else UNSCALED for grids in batch.channels]
     batch = rescale(batch, time, values)
+
+    if not settings.scale:
+        for grids in batch.channels:
+            _require_usable_scale(grids, settings.noise)
 
     samples = [_sample(grids, classes, rng) for grids in batch.channels]
     codes = learn_codes(samples, settings, device)
@@ -54,7 +60,7 @@ def fit(batch: Batch, classes: Ints, labels: Sequence[object], settings: Setting
         )
         for channel, sample, grids in zip(channels, samples, batch.channels, strict=True)
     ]
-    pooling, sharpness = cross_validate(parts, classes, POOLINGS[settings.covariance], rng)
+    pooling, sharpness = cross_validate(parts, classes, groups, POOLINGS[settings.covariance], rng)
     channels = [
         replace(channel, prior=part[0], curves=estimate(*part, classes).curves(pooling))
         for channel, part in zip(channels, parts, strict=True)
@@ -71,6 +77,22 @@ def _require_every_channel(batch: Batch, classes: Ints, labels: Sequence[object]
             raise ModelError(
                 f"class {labels[int(present.argmin())]!r} has no values in channel {index}. Leave out either."
             )
+
+
+def _require_usable_scale(grids: Sequence[Grid], noise: float | None) -> None:
+    """Unscaled values can hide the classes under the noise or under an offset, and give a fit by chance."""
+    low, high = min(grid.values.min() for grid in grids), max(grid.values.max() for grid in grids)
+    size = max(-low, high)
+    if noise is not None and 0 < size < noise / 100:
+        cause = f"are lost beside the fixed noise of {noise:g}"
+    elif 0 < high - low < size / 10_000:
+        cause = "vary too little for their distance from zero"
+    else:
+        return
+    raise ModelError(
+        f"the values, from {low:.9g} to {high:.9g}, {cause}. "
+        "Use scale=True, or MotionCode() in place of MotionCode.paper()."
+    )
 
 
 def _time_scaling(time_range: Floats, always: bool) -> Scaling:

@@ -11,15 +11,15 @@ from .errors import ModelError
 from .series import Ints
 
 
-def number_labels(y: Any, size: int) -> tuple[NDArray[Any], Ints]:
+def number_labels(y: Any, size: int, name: str = "y") -> tuple[NDArray[Any], Ints]:
     """The distinct labels, sorted if they can be, and the place of each of `y` among them."""
     if isinstance(y, str) or not np.iterable(y):
-        raise ModelError(f"y must give one label for each series, not {y!r}.")
+        raise ModelError(f"{name} must give one label for each series, not {y!r}.")
     if getattr(y, "ndim", 1) == 2 and np.asarray(y).shape[1] == 1:
         y = np.asarray(y)[:, 0]
     labels = [label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label for label in y]
     if len(labels) != size:
-        raise ModelError(f"X has {size} series but y has {len(labels)} labels.")
+        raise ModelError(f"X has {size} series but {name} has {len(labels)} labels.")
     try:
         distinct = list(dict.fromkeys(labels))
         missing = any(label is None or label != label for label in distinct)
@@ -28,7 +28,7 @@ def number_labels(y: Any, size: int) -> tuple[NDArray[Any], Ints]:
             f"each label must be a single, present value such as a name or number: {error}"
         ) from None
     if missing:
-        raise ModelError("y has a missing label (None or NaN). Leave those series out.")
+        raise ModelError(f"{name} has a missing label (None or NaN). Leave those series out.")
     with contextlib.suppress(TypeError):
         distinct = sorted(distinct)
     place = {label: index for index, label in enumerate(distinct)}

@@ -113,15 +113,20 @@ class MotionCode(Classifier):
         """The published method: raw values, σ = 0.1, ten iterations, the nearest class mean."""
         return cls(**PAPER).set_params(**changes)
 
-    def fit(self, X: Any, y: Any, times: Any = None) -> Self:
-        """Learn every class's process. This alone needs torch, from the extra `train`."""
+    def fit(self, X: Any, y: Any, times: Any = None, groups: Any = None) -> Self:
+        """Learn every class's process. This alone needs torch, from the extra `train`.
+
+        `groups` says whose each series is. The covariance and the probabilities are then tuned for
+        new people, not for more series of the same ones.
+        """
         settings = Settings(**self.get_params())
         batch = as_batch(X, times)
         labels, classes = number_labels(y, batch.size)
+        owners = None if groups is None else number_labels(groups, batch.size, "groups")[1]
         log_prior(self.class_prior, np.ones(len(labels)))
         from .fitting import fit
 
-        self._fitted, self.n_iter_ = fit(batch, classes, labels.tolist(), settings)
+        self._fitted, self.n_iter_ = fit(batch, classes, labels.tolist(), owners, settings)
         self.classes_, self.metadata_ = labels, {}
         return self
 

@@ -1,8 +1,10 @@
 """Choose the pooling and the calibration by cross-validation within the training series."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .calibration import calibrate
 from .hierarchy import Prior
@@ -18,6 +20,7 @@ MAX_GRIDS, MAX_SERIES = 240, 20_000
 def cross_validate(
     channels: Sequence[tuple[Prior, Sequence[SparseProcess], Sequence[Grid]]],
     classes: Ints,
+    groups: Ints | None,
     poolings: Sequence[Pooling],
     rng: np.random.Generator,
 ) -> tuple[Pooling, float]:
@@ -28,10 +31,12 @@ def cross_validate(
         most_grids, classes, rng, max_grids=max(FOLDS, MAX_GRIDS // n_classes), max_series=MAX_SERIES
     )
     counts = np.bincount(classes[sampled], minlength=n_classes)
+    tested = sampled & (counts[classes] > 1)
+    # Whole groups are left out, unless that would take all of some class with it.
+    if groups is None or any(len(set(groups[tested & (classes == k)])) == 1 for k in range(n_classes)):
+        groups = np.arange(len(classes))
     fold = np.full(len(classes), -1)
-    for k in np.flatnonzero(counts > 1):
-        fold[rng.permutation(np.flatnonzero(sampled & (classes == k)))] = np.arange(counts[k]) % FOLDS
-    tested = fold >= 0
+    fold[tested] = deal(groups[tested], classes[tested], FOLDS, rng)
     if n_classes == 1 or not tested.any():
         return poolings[0], 1.0
 
@@ -50,10 +55,21 @@ def cross_validate(
     log_prior = np.log(counts.clip(min=1))
     results = [calibrate(score[tested], classes[tested], log_prior, most=1.0) for score in scores]
     best = min((losses for _, losses in results), key=np.sum)
-    chosen = next(index for index, (_, losses) in enumerate(results) if _no_worse(losses, best))
+    chosen = next(
+        index for index, (_, losses) in enumerate(results) if _no_worse(losses - best, groups[tested])
+    )
     return poolings[chosen], results[chosen][0]
 
 
-def _no_worse(losses: Floats, best: Floats) -> bool:
-    excess = losses - best
-    return bool(excess.mean() <= excess.std() / np.sqrt(len(excess)) + 1e-4)
+def deal(groups: NDArray[Any], classes: NDArray[Any], folds: int, rng: np.random.Generator) -> Ints:
+    """A fold for each series, which keeps each group whole and spreads each class."""
+    _, first, group = np.unique(groups, return_index=True, return_inverse=True)
+    order = rng.permutation(len(first))
+    order = order[np.argsort(classes[first][order], kind="stable")]
+    return (np.argsort(order) % folds)[group]
+
+
+def _no_worse(excess: Floats, groups: Ints) -> bool:
+    """Whether the excess loss is within its standard error, to which each group counts once."""
+    error = np.linalg.norm(np.bincount(groups, excess - excess.mean())) / len(excess)
+    return bool(excess.mean() <= error + 1e-4)

@@ -45,7 +45,7 @@ class Plan:
 
         def method(train: Dataset, test: Dataset, seed: int) -> Probabilities:
             fitted = MotionCode(**model.get_params()).set_params(random_state=seed, device=self.device)
-            fitted.fit(train.series, train.labels)
+            fitted.fit(train.series, train.labels, groups=train.groups)
             return Probabilities(fitted.classes_, self.classify(fitted, test.series))
 
         return method

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..ingest.errors import InputError
 from ..model import Series
+from ..model.selection import deal
 from ..model.series import Floats
 
 
@@ -94,20 +95,10 @@ def in_order(labels: Sequence[str]) -> list[str]:
 
 def folds(data: Dataset, count: int, seed: int, *, by_group: bool) -> Iterator[NDArray[np.bool_]]:
     """Which series each fold tests on. Every series is tested once; `by_group` keeps each group whole."""
-    rng = np.random.default_rng(seed)
-    if by_group and data.groups is not None:
-        names, unit = np.unique(data.groups, return_inverse=True)
-        labels = data.labels[np.unique(unit, return_index=True)[1]]
-    else:
-        names = unit = np.arange(len(data))
-        labels = data.labels
-    if len(names) < 2:
+    units = np.array(data.groups if by_group else range(len(data)))
+    fold = deal(units, data.labels, count, np.random.default_rng(seed))
+    if not fold.any():
         raise InputError(
             f"{data.name}: cross-validation needs at least two {'people' if by_group else 'series'}"
         )
-    # Dealing them out class by class spreads each class over the folds.
-    order = rng.permutation(len(names))
-    order = order[np.argsort(labels[order], kind="stable")]
-    fold = np.empty(len(names), dtype=int)
-    fold[order] = np.arange(len(names)) % count
-    return (fold[unit] == index for index in range(min(count, len(names))))
+    return (fold == index for index in range(fold.max() + 1))
