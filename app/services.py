@@ -1,6 +1,7 @@
 """Opens the store, the models and the runner that the settings choose."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from ..store.base import Store
 from ..store.sqlite import SqliteStore
@@ -9,6 +10,9 @@ from ..streaming.personal import load_model
 from ..streaming.runner import Runner
 from ..streaming.severity import SeverityModel
 from .settings import Settings
+
+if TYPE_CHECKING:
+    from ..streaming.remote import RemotePipeline
 
 
 def open_store(settings: Settings) -> Store:
@@ -31,6 +35,11 @@ def open_models(settings: Settings, store: Store) -> LiveModels:
 
 
 def open_runner(settings: Settings, store: Store, model_for: Callable[[str], SeverityModel]) -> Runner:
+    if settings.kafka:
+        from ..streaming.producer import Gateway
+        from .fleet import broker_of
+
+        return Gateway(broker_of(settings))
     from ..streaming.embedded import EmbeddedRunner
 
     runner = EmbeddedRunner(
@@ -42,3 +51,11 @@ def open_runner(settings: Settings, store: Store, model_for: Callable[[str], Sev
     )
     runner.start()
     return runner
+
+
+def open_remote(address: str, settings: Settings) -> "RemotePipeline":
+    """The workers behind a broker, for the benchmarks."""
+    from ..streaming.remote import RemotePipeline
+    from .fleet import broker_of
+
+    return RemotePipeline(broker_of(settings, address))

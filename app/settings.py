@@ -42,6 +42,18 @@ class Settings(BaseSettings):
 
     # Fleet
     kafka: str | None = Field(None, description="Bootstrap servers; with them, `serve` is a gateway")
+    kafka_prefix: str = Field("tremorline", pattern=r"^[A-Za-z0-9_.-]{1,200}$", description="Of topic names")
+    kafka_partitions: int = Field(12, ge=1, le=10_000, description="For new topics; the most workers")
+    kafka_replicas: int | None = Field(None, ge=1, le=9, description="For new topics; else up to 3")
+    kafka_retention_days: float = Field(7.0, ge=0.01, le=36_500, description="For new topics")
+    kafka_tls: bool = Field(False, description="Implied by any of the three files")
+    kafka_ca_file: Path | None = None
+    kafka_cert_file: Path | None = None
+    kafka_key_file: Path | None = None
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    kafka_username: str | None = None
+    kafka_password: SecretStr | None = None
+    worker_port: int = Field(0, ge=0, le=65535, description="Of a worker's health checks; 0 takes a free one")
     influx_url: str | None = Field(None, description="With it, the store is InfluxDB")
     influx_bucket: str = "tremorline"
     influx_token: SecretStr | None = None

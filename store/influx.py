@@ -26,8 +26,8 @@ class InfluxStore(Store):
     def put_minutes(self, minutes: Sequence[Minute]) -> None:
         self._bucket.write(
             [
-                f'minutes,patient={tag(patient_id)} packed="{b64encode(packed).decode()}" {start_s * NS_PER_S}'
-                for patient_id, start_s, packed in minutes
+                f'minutes,patient={tag(p)} packed="{b64encode(packed).decode()}" {start_s * NS_PER_S}'
+                for p, start_s, packed in minutes
             ]
         )
 
@@ -140,8 +140,9 @@ def _score_line(score: Score) -> str:
     # an upsert keeps the old value of a field that it leaves out.
     severity = -1 if score.severity is None else score.severity
     return (
-        f'scores,patient={tag(score.patient_id)} body={string(score.model_dump_json())},status="{score.status}",'
-        f"severity={severity}i,wear_s={score.wear_s},tremor_s={score.tremor_s} {score.start_s * NS_PER_S}"
+        f"scores,patient={tag(score.patient_id)} body={string(score.model_dump_json())},"
+        f'status="{score.status}",severity={severity}i,wear_s={score.wear_s},tremor_s={score.tremor_s} '
+        f"{score.start_s * NS_PER_S}"
     )
 
 

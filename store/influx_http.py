@@ -151,7 +151,7 @@ def _checked(url: str) -> str:
         valid = False
     if not valid:
         raise StoreError(
-            "TREMORLINE_INFLUX_URL must look like http://HOST:8086, with any password in TREMORLINE_INFLUX_TOKEN"
+            "TREMORLINE_INFLUX_URL must look like http://HOST:8086; a password goes in TREMORLINE_INFLUX_TOKEN"
         )
     return url
 

@@ -16,7 +16,7 @@ def _digest(patient_id: str) -> str:
 
 
 def mark_erased(store: Store, patient_id: str) -> None:
-    """Call this before erasing. A worker that writes after the erasure then sees the mark, and erases again."""
+    """Call this before erasing. A worker that writes afterwards then sees the mark, and erases again."""
     store.put_events(_KIND, [Event("", round(time.time() * US_PER_S), _digest(patient_id), "")])
 
 

@@ -1,6 +1,6 @@
 """Prometheus metrics, the same for both runners. None of them names a patient."""
 
-from prometheus_client import Counter
+from prometheus_client import Counter, Gauge
 
 from .clock import Receipt
 
@@ -11,10 +11,19 @@ AHEAD = Counter("tremorline_ahead_samples", "Samples from a clock that runs ahea
 REFUSED = Counter("tremorline_refused", "Requests or messages refused whole", ["reason"])
 SCORES = Counter("tremorline_scores", "Scores written", ["model_version"])
 SINK_ERRORS = Counter("tremorline_sink_errors", "Failed attempts to use the store or the broker")
+MODEL = Gauge("tremorline_model_info", "1 for the population model that a worker scores with", ["version"])
+
+# A fleet only
+FORWARDED = Counter("tremorline_forwarded_samples", "Samples that a gateway handed to Kafka")
+MESSAGES = Counter("tremorline_messages", "Sample messages that a worker took")
+MOVED = Counter("tremorline_moved_messages", "Messages sent on to their patient's partition")
+REREAD = Counter("tremorline_reread_messages", "Messages read again, to add to a minute")
+EXPIRED = Counter("tremorline_expired_messages", "Messages wanted again that Kafka no longer had")
+LAG = Gauge("tremorline_lag_messages", "Messages that a worker has yet to take", ["partition"])
+OPEN_WINDOWS = Gauge("tremorline_open_windows", "Windows in a worker's memory")
 
 
-def count(receipt: Receipt) -> None:
-    SAMPLES.inc(receipt.accepted)
-    for counter, samples in ((LATE, receipt.late), (INVALID, receipt.invalid), (AHEAD, receipt.ahead)):
-        if samples:
+def count(*receipts: Receipt) -> None:
+    for counter, name in ((SAMPLES, "accepted"), (LATE, "late"), (INVALID, "invalid"), (AHEAD, "ahead")):
+        if samples := sum([getattr(receipt, name) for receipt in receipts]):
             counter.inc(samples)

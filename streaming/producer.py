@@ -1,0 +1,112 @@
+"""Sends messages to Kafka, and the gateway that is built on that."""
+
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from kafka import KafkaProducer
+from kafka.errors import KafkaError
+
+from ..ingest import wire
+from ..ingest.patients import check_patient_id
+from ..ingest.samples import Samples
+from ..store.errors import StoreError
+from . import metrics
+from .broker import LARGEST_JOB_BYTES, TIMEOUT_S, Broker
+from .clock import Receipt
+
+
+class Outgoing(NamedTuple):
+    role: str  # of the topic
+    key: bytes | None
+    value: bytes
+    headers: Sequence[tuple[str, bytes]] = ()
+
+
+class Producer:
+    """Any thread may call any method."""
+
+    def __init__(self, broker: Broker) -> None:
+        self._broker = broker
+        self._client: KafkaProducer | None = None
+        self._connecting = threading.Lock()
+
+    def send(self, messages: Sequence[Outgoing]) -> None:
+        """Return once every in-sync replica has them all. After a `StoreError`, some may have arrived."""
+        with self._broker.explained():
+            client = self._connected()
+            try:
+                futures = [
+                    client.send(self._broker.topic(role), value, key, list(headers))
+                    for role, key, value, headers in messages
+                ]
+                for future in futures:  # flush() would hide a failure
+                    future.get(2 * TIMEOUT_S)
+            except KafkaError:
+                # An idempotent producer that gave up on a message may never send again.
+                self._discard(client)
+                raise
+
+    def partition_count(self, role: str) -> int:
+        with self._broker.explained():
+            return len(self._connected().partitions_for(self._broker.topic(role)))
+
+    def close(self) -> None:
+        if self._client:
+            self._discard(self._client)
+
+    def _connected(self) -> KafkaProducer:
+        if client := self._client:
+            return client
+        if not self._connecting.acquire(timeout=TIMEOUT_S):
+            raise StoreError(f"Kafka at {self._broker.address} does not answer: start it")
+        try:
+            self._client = client = self._client or KafkaProducer(
+                **self._broker.client_options() | {"request_timeout_ms": TIMEOUT_S * 800},
+                acks="all",
+                enable_idempotence=True,
+                delivery_timeout_ms=TIMEOUT_S * 1000,
+                max_block_ms=TIMEOUT_S * 1000,
+                batch_size=1 << 17,
+                max_request_size=LARGEST_JOB_BYTES,
+                allow_auto_create_topics=False,
+                metrics_enabled=False,
+            )
+            return client
+        finally:
+            self._connecting.release()
+
+    def _discard(self, client: KafkaProducer) -> None:
+        if self._client is client:
+            self._client = None
+            client.close(timeout=1)
+
+
+def upload(patient_id: str, samples: Samples, invalid: int = 0) -> list[Outgoing]:
+    key = check_patient_id(patient_id).encode()
+    return [Outgoing("samples", key, message) for message in wire.messages(samples, invalid)]
+
+
+class Gateway:
+    """The runner of a fleet's servers. It keeps nothing, so what is late is for the workers to count."""
+
+    def __init__(self, broker: Broker) -> None:
+        broker.create_topics()
+        self._broker = broker
+        self._producer = Producer(broker)
+
+    def accept(self, patient_id: str, samples: Samples, invalid: int = 0) -> Receipt:
+        self._producer.send(upload(patient_id, samples, invalid))
+        metrics.FORWARDED.inc(len(samples))
+        return Receipt(accepted=len(samples), invalid=invalid)
+
+    def settle(self, patient_id: str) -> None:
+        """Workers cannot be hurried."""
+
+    def check(self) -> None:
+        with self._broker.admin() as admin:
+            if (topic := self._broker.topic("samples")) not in admin.list_topics():
+                raise StoreError(f"the topic {topic} is missing: restart the gateway, which creates it")
+
+    def close(self) -> None:
+        self._producer.close()
