@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from ..store.base import Store
 from ..store.sqlite import SqliteStore
+from ..streaming.adapted import load_model
 from ..streaming.live_models import LiveModels
-from ..streaming.personal import load_model
 from ..streaming.runner import Runner
 from ..streaming.severity import SeverityModel
 from .settings import Settings

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..streaming.adapted import model_from_bytes
 from ..streaming.live_models import LiveModels
 from ..streaming.severity import SeverityModel
 from .gate import Floats
@@ -23,7 +24,7 @@ class HeldOut:
         record = models.registry.record(self.model.version)
         self._folds = models.registry.folds(record)
         self._stand_ins = {
-            fold: SeverityModel.from_bytes(models.registry.fold_model(record, fold))
+            fold: model_from_bytes(models.registry.fold_model(record, fold))
             for fold in set(self._folds.values())
         }
 

@@ -12,10 +12,9 @@ from functools import partial
 
 from ..ingest.errors import InputError
 from ..store.base import Store
-from ..store.model_records import Decision, Evaluation, ModelRecord
+from ..store.model_records import Decision, Evaluation
 from ..store.records import DiaryEntry
 from ..streaming.live_models import LiveModels, describe
-from ..streaming.personal import PersonalModel
 from . import population
 from .gate import RETEST_SHARE, TestedLabels, explain
 from .held_out import HeldOut
@@ -79,12 +78,12 @@ class Job:
         model, evaluation = candidate.model, candidate.evaluation
         self._keep(candidate)
         self._check_still_live(live)
-        objection = population.objection(model, live.model)
+        objection = population.objection(model, live.model, segments)
         decision = decide(
             outcome="promoted" if evaluation.passed and not objection else "refused",
             version=model.version,
             reason=objection or explain(evaluation),
-            notes=notes + population.scale_notes(segments, live),
+            notes=notes + population.notes(candidate, segments, live),
             evaluation=evaluation,
         )
         self._enact(decision)
@@ -138,8 +137,8 @@ class Job:
             return skip(reason=reason)
 
         current = self.models.registry.promotions(patient_id).live(base.version)
-        incumbent = self.models.registry.record(current) if current else None
-        evaluation = self._try_personal(patient_id, segments, live, incumbent)
+        incumbent = self.models.load(current) if current else None
+        evaluation = try_personal(live.without(patient_id), segments, self.options, incumbent)
         if evaluation is None:
             return skip(reason=too_few)
         self._check_still_live(live)
@@ -147,14 +146,6 @@ class Job:
         self._enact(decision, base.version)
         tested.save(segments.reports)
         return decision
-
-    def _try_personal(
-        self, patient_id: str, segments: Segments, live: HeldOut, incumbent: ModelRecord | None
-    ) -> Evaluation | None:
-        if incumbent and isinstance(model := self.models.load(incumbent.version), PersonalModel):
-            until_s = incumbent.data["last_label_s"]
-            return try_personal(live.without(patient_id), segments, self.options, model.rating_map, until_s)
-        return try_personal(live.without(patient_id), segments, self.options)
 
     def _rule_on_personal(
         self, segments: Segments, rater: str, live: HeldOut, current: str | None, evaluation: Evaluation
@@ -171,17 +162,9 @@ class Job:
         if not evaluation.passed:
             still_worthwhile = all(c.passed for c in evaluation.comparisons if c.rival != "personal")
             return decide(outcome="withdrawn" if current and not still_worthwhile else "refused")
-        model = fit_personal(live.model, segments)
-        record = describe(
-            model,
-            "personal",
-            patient_id=patient_id,
-            base_version=live.model.version,
-            data=segments.summary() | {"rater": rater, "last_label_s": segments.reports[-1].time_s},
-            settings=model.rating_map.model_dump(include={"weights", "spread"}) | self.options.recorded(),
-            evaluation=evaluation,
-        )
-        self.models.registry.add(record, model.rating_map.to_bytes())
+        model = fit_personal(live.model, segments, rater)
+        whose = {"patient_id": patient_id, "base_version": live.model.version}
+        self.models.registry.add(describe(model, "personal", evaluation=evaluation, **whose), model.map_bytes)
         return decide(outcome="promoted", version=model.version)
 
     def _too_soon(self, tested: TestedLabels, reports: Sequence[Report]) -> str | None:

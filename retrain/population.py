@@ -8,9 +8,10 @@ from math import ceil, log2
 import numpy as np
 from numpy.typing import NDArray
 
-from ..store.model_records import Evaluation
-from ..streaming.personal import RATING_LABELS, expected_severity, on_rating_scale
+from ..store.model_records import Comparison, Evaluation
+from ..streaming.adapted import RATING_LABELS, expected_severity, on_rating_scale, predictors
 from ..streaming.severity import SeverityModel
+from .adaptation import adapt
 from .fitting import fit_severity_model
 from .gate import Floats, Trial
 from .held_out import HeldOut
@@ -23,6 +24,8 @@ FEWEST_IN_CLASS = 5
 # To move to the labels' scale, a candidate may lose this share of the baseline's error to the translation.
 TRANSLATION_MARGIN = 0.05
 
+Rows = NDArray[np.intp]
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -30,6 +33,7 @@ class Candidate:
     fold_models: list[SeverityModel]
     folds: dict[str, int]  # the fold that left each patient out
     evaluation: Evaluation
+    errors: dict[str, float]  # of each recipe
 
 
 def fewest_patients(alpha: float) -> int:
@@ -76,81 +80,112 @@ def try_candidate(
     options: RetrainOptions,
     advance: Callable[[float], None] = lambda share: None,
 ) -> Candidate:
-    """Cross-validate by patient, then fit on everyone."""
+    """Cross-validate each recipe by patient, then fit the best on everyone."""
     folds = assign_folds(segments.reports)
     patient_ids = [report.patient_id for report in segments.reports]
     fold_of = np.array([folds[patient_id] for patient_id in patient_ids])
-    truth = np.array([report.rating for report in segments.reports], dtype=float)
-    live_probabilities = live.probabilities(segments)
-    predicted, baseline, translated = np.zeros((3, len(segments)))
-    fold_models = []
-    for fold in range(fold_of.max() + 1):
-        known, held = np.flatnonzero(fold_of != fold), np.flatnonzero(fold_of == fold)
-        fold_models.append(_fit(segments, known, options))
-        predicted[held] = expected_severity(fold_models[-1], [segments.seconds[row] for row in held])
-        baseline[held] = truth[known].mean()
-        translated[held] = live_probabilities[held] @ _class_ratings(live_probabilities[known], truth[known])
-        advance((fold + 1) / (FOLDS + 1))
+    splits = [(np.flatnonzero(fold_of != f), np.flatnonzero(fold_of == f)) for f in range(fold_of.max() + 1)]
+    recipes = _recipes(segments, options)
+    fold_models: dict[str, list[SeverityModel]] = {name: [] for name in recipes}
+    predicted = {name: np.zeros(len(segments)) for name in recipes}
+    for done, (known, held) in enumerate(splits, 1):
+        for name, fit in recipes.items():
+            fold_models[name].append(fit(known))
+            predicted[name][held] = expected_severity(fold_models[name][-1], segments[held].seconds)
+        advance(done / (len(splits) + 1))
 
-    trial = Trial(patient_ids, truth, predicted, options.alpha)
-    version = live.model.version
-    comparisons = [
-        trial.compare("baseline", "the mean rating of other patients, with no sensor", baseline),
-        trial.compare("live", f"the live model {version}", live_probabilities @ live.model.severities),
-    ]
-    if not on_rating_scale(live.model):
-        margin = TRANSLATION_MARGIN * trial.error(baseline)
-        name = "the live model translated to the labels' scale"
-        comparisons.append(trial.compare("live_translated", name, translated, margin))
+    trial = Trial(patient_ids, segments.ratings, list(predicted.values()), options.alpha)
+    errors = {name: trial.error(predicted[name]) for name in recipes}
+    best = min(errors, key=errors.__getitem__)
     evaluation = Evaluation(
         held_out="patients",
         patients=len(folds),
         segments=len(segments),
-        error=trial.error(predicted),
+        error=errors[best],
         alpha=options.alpha,
-        comparisons=comparisons,
+        comparisons=_comparisons(trial, splits, live.model, live.probabilities(segments)),
     )
-    return Candidate(_fit(segments, np.arange(len(segments)), options), fold_models, folds, evaluation)
+    return Candidate(recipes[best](np.arange(len(segments))), fold_models[best], folds, evaluation, errors)
 
 
-def objection(candidate: SeverityModel, live: SeverityModel) -> str | None:
+def objection(candidate: SeverityModel, live: SeverityModel, segments: Segments) -> str | None:
     """Why a candidate must not go live, however well it tested."""
     if candidate.version == live.version:
         return "The candidate is the live model itself."
-    if 0 not in candidate.severities:
-        return f"Under {FEWEST_IN_CLASS} segments are rated 0, so it would report tremor in every window."
+    if 0 not in learnable(segments.reports):
+        return f"Missing class: under {FEWEST_IN_CLASS} segments are rated 0, so it cannot learn when to say none."
     return None
 
 
-def scale_notes(segments: Segments, live: HeldOut) -> list[str]:
-    """What a reader should know of the classes and the scale."""
+def notes(candidate: Candidate, segments: Segments, live: HeldOut) -> list[str]:
+    """What a reader should know of the recipes, the classes and the scale."""
+    ranked = sorted(candidate.errors.items(), key=lambda item: item[1])
+    found = [f"Tried, best first: {'; '.join(f'{name} ({error:.3f})' for name, error in ranked)}."]
     counts = Counter(report.rating for report in segments.reports)
-    notes = [
-        f"Missing class: rating {rating} ({label}) has {counts[rating]} of the {FEWEST_IN_CLASS} segments "
-        "needed, so the candidate never gives it."
-        for rating, label in enumerate(RATING_LABELS)
-        if counts[rating] < FEWEST_IN_CLASS
-    ]
+    for rating, label in enumerate(RATING_LABELS):
+        if counts[rating] < FEWEST_IN_CLASS:
+            effect = (
+                "gives it only by extending the scale"
+                if rating in candidate.model.severities
+                else "never gives it"
+            )
+            found.append(
+                f"Missing class: rating {rating} ({label}) has {counts[rating]} of the {FEWEST_IN_CLASS} "
+                f"segments needed, so the candidate {effect}."
+            )
     if not on_rating_scale(live.model):
         scale = ", ".join(f"{s} {n}" for s, n in zip(live.model.severities, live.model.labels, strict=True))
-        notes.append(
+        found.append(
             f"Different scale: the live model gives {scale}; the labels are ratings from 0 to 4. "
             "Severities of the two cannot be compared, but `tremorline rescore` puts history on one scale."
         )
-    return notes
+    return found
 
 
-def _fit(segments: Segments, rows: NDArray[np.intp], options: RetrainOptions) -> SeverityModel:
-    ratings = learnable([segments.reports[row] for row in rows])
-    kept = [row for row in rows if segments.reports[row].rating in ratings]
-    used = Segments([segments.reports[r] for r in kept], [segments.seconds[r] for r in kept], Counter())
-    return fit_severity_model(
-        used.seconds,
-        [report.rating for report in used.reports],
-        labels=[RATING_LABELS[rating] for rating in ratings],
-        device=options.device,
-        data=used.summary(),
-    )
+def _recipes(segments: Segments, options: RetrainOptions) -> dict[str, Callable[[Rows], SeverityModel]]:
+    """Ways to fit a model on some rows.
+
+    A new Motion Code can learn any pattern, but needs many clean labels to. The packaged one has
+    learnt from thousands of segments what tremor looks like, and noisy labels suffice to adapt it.
+    """
+    default = SeverityModel.default()
+    x = predictors(default, segments.seconds)
+
+    def fit_afresh(rows: Rows) -> SeverityModel:
+        ratings = learnable(segments[rows].reports)
+        used = segments[(row for row in rows if segments.reports[row].rating in ratings)]
+        return fit_severity_model(
+            used.seconds,
+            [report.rating for report in used.reports],
+            labels=[RATING_LABELS[rating] for rating in ratings],
+            device=options.device,
+            data=used.summary(),
+        )
+
+    def adapt_default(rows: Rows) -> SeverityModel:
+        return adapt(default, x[rows], segments[rows].ratings, segments[rows].summary())
+
+    return {"a new Motion Code": fit_afresh, "the packaged Motion Code adapted to the labels": adapt_default}
+
+
+def _comparisons(
+    trial: Trial, splits: Sequence[tuple[Rows, Rows]], live: SeverityModel, probabilities: Floats
+) -> list[Comparison]:
+    baseline, translated = np.zeros((2, len(trial.truth)))
+    for known, held in splits:
+        baseline[held] = trial.truth[known].mean()
+        translated[held] = probabilities[held] @ _class_ratings(probabilities[known], trial.truth[known])
+    comparisons = [
+        trial.compare("baseline", "the mean rating of other patients, with no sensor", baseline),
+        trial.compare("live", f"the live model {live.version}", probabilities @ live.severities),
+    ]
+    if not on_rating_scale(live):
+        name, margin = (
+            "the live model translated to the labels' scale",
+            TRANSLATION_MARGIN * trial.error(baseline),
+        )
+        comparisons.append(trial.compare("live_translated", name, translated, margin))
+    return comparisons
 
 
 def _class_ratings(probabilities: Floats, truth: Floats) -> Floats:

@@ -7,6 +7,9 @@ from itertools import groupby
 from statistics import median
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..features.seconds import Seconds
 from ..features.windows import WINDOW_S, off_wrist, worn
 from ..store.base import Store
@@ -33,6 +36,14 @@ class Segments:
 
     def __len__(self) -> int:
         return len(self.reports)
+
+    def __getitem__(self, rows: Iterable[int]) -> "Segments":
+        rows = list(rows)
+        return Segments([self.reports[row] for row in rows], [self.seconds[row] for row in rows], Counter())
+
+    @property
+    def ratings(self) -> NDArray[np.float64]:
+        return np.array([report.rating for report in self.reports], dtype=float)
 
     def notes(self) -> list[str]:
         return [f"Labels left out because {cause}: {count}." for cause, count in self.left_out.items()]

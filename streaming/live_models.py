@@ -13,7 +13,7 @@ from ..store.base import Store
 from ..store.errors import StoreError
 from ..store.model_records import ModelRecord, Origin
 from ..store.registry import Registry
-from .personal import PersonalModel, RatingMap, model_from_bytes
+from .adapted import AdaptedModel, model_from_bytes, unadapted
 from .severity import SeverityModel
 
 log = logging.getLogger(__name__)
@@ -85,8 +85,8 @@ class LiveModels:
         record = self.registry.record(version)
         if record.base_version is None:
             return self._load_population(version)
-        base = self._load_population(record.base_version)
-        return _checked(PersonalModel(base, RatingMap.from_bytes(self.registry.model(record))), version)
+        base = unadapted(self._load_population(record.base_version))
+        return _checked(AdaptedModel(base, self.registry.model(record)), version)
 
     def refresh(self) -> None:
         """Read the registry now, and raise if that fails."""
@@ -129,7 +129,9 @@ class LiveModels:
 
 def describe(model: SeverityModel, origin: Origin, **details: Any) -> ModelRecord:
     """A model's record. `details` are further fields of it."""
-    settings = {name: model.metadata[name] for name in ("features", "seed") if name in model.metadata}
+    settings = {
+        name: model.metadata[name] for name in ("features", "seed", "adaptation") if name in model.metadata
+    }
     return ModelRecord(
         version=model.version,
         origin=origin,

@@ -16,8 +16,8 @@ import typer
 from ...ingest.errors import InputError
 from ...ingest.options import parse_zone
 from ...retrain.options import RetrainOptions
+from ...streaming.adapted import load_model
 from ...streaming.live_models import LiveModels, describe
-from ...streaming.personal import load_model
 from ...streaming.severity import SeverityModel
 from ..audit import record_command
 from ..console import note, progress
