@@ -111,9 +111,7 @@ def compare(folder: Path) -> None:
         agreement = np.mean(models[0].predict(test[:200]) == nearest)
         print(f"{name:24}" + "".join(f"{value:10.2f}" for value in row) + f"  {agreement:.0%}", flush=True)
     print(f"{'sum':24}" + "".join(f"{value:10.2f}" for value in totals))
-    print(
-        f"paper() fits {totals[0] / totals[1]:.0f} and predicts {totals[3] / totals[4]:.0f} times as fast as plain.\n"
-    )
+    print(f"paper() beside plain: fits {totals[0] / totals[1]:.0f}×, predicts {totals[3] / totals[4]:.0f}×\n")
 
 
 def scale_up(most_series: int) -> None:

@@ -1,11 +1,14 @@
 """Read a user's series, whatever their format."""
 
-import re
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from ..ingest import text
+from ..ingest.cells import parse_number
 from ..ingest.errors import InputError
+from ..ingest.tables import is_missing
 from .archive_files import Line, read_lines, read_rows, read_ts
 from .dataset import Dataset
 from .series_tables import Columns, read_series_table
@@ -59,14 +62,22 @@ def read_series(path: Path, columns: Columns | None = None, part: Part = "TRAIN"
 
 
 def _has_header(lines: list[Line], columns: Columns) -> bool:
+    """Whether an early line has a known name beside other names, or beside ascending times.
+
+    A known name alone would not do, since a class may well be called "target".
+    """
     known = set(map(text.name_key, columns.expected))
-    cells = (cell for _, line in lines[:20] for cell in re.findall(r"[^\W\d_][^\t,;|]*", line))
-    keys = (
-        text.name_key(part) for cell in cells for part in (cell, *cell.split()[:1] * (len(cell.split()) > 2))
-    )
-    # A class may well be called T, or "target"; a header's names do not come back row after row.
-    found = [key for key in keys if key in known]
-    return any(found.count(key) == 1 for key in found) or (bool(found) and len(set(found)) > 2)
+    separator = text.find_separator([line for _, line in lines[:200]])
+    for _, line in lines[:20]:
+        cells = [cell for cell in map(text.clean, text.split_line(line, separator)) if not is_missing(cell)]
+        numbers = np.array([parse_number(cell) for cell in cells])
+        names = [cell for cell, number in zip(cells, numbers, strict=True) if np.isnan(number)]
+        ascending = (np.diff(numbers[~np.isnan(numbers)]) > 0).all()
+        if known.intersection(map(text.name_key, names)) and (
+            len(names) > 1 or (ascending and len(cells) > 1)
+        ):
+            return True
+    return False
 
 
 def _counts_up(data: Dataset) -> bool:

@@ -173,7 +173,8 @@ def test_scoring_imports_numpy_alone(model, tmp_path):
     model.save(tmp_path / "m")
     code = (
         "import sys; from tremorline.model import MotionCode; m = MotionCode.load(sys.argv[1]);"
-        "m.predict([[1, 2, 3]]); m.forecast([1]); print({'torch', 'sklearn', 'scipy', 'pandas'} & set(sys.modules))"
+        "m.predict([[1, 2, 3]]); m.forecast([1]);"
+        "print({'torch', 'sklearn', 'scipy', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, tmp_path / "m"], text=True) == "set()\n"
 
@@ -234,7 +235,7 @@ def test_awkward_data_gives_a_sound_fit(case, paper):
         (([[1, "a"]], [0]), "real numbers"),
         (([[1, 2], [np.nan]], [0, 1]), "series 1 has no values"),
         (([[1, 2], [[1, 2], [3, 4]]], [0, 1]), "series 1 has 2 channels"),
-        (([[[1], [1]], [[1], [np.nan]]], "a b".split()), "class 'b' has no values in channel 1"),
+        (([[[1], [1]], [[1], [np.nan]]], ["a", "b"]), "class 'b' has no values in channel 1"),
     ],
 )
 def test_unusable_data_is_refused_with_its_cause(arguments, message):
