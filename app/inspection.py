@@ -65,7 +65,9 @@ class Inspection(BaseModel):
     def _measures(self, start: datetime, end: datetime) -> list[tuple[str, str | None]]:
         nominal = f" (nominal {self.nominal_rate_hz:.4g} Hz)" if self.nominal_rate_hz else ""
         span = f"{start:%Y-%m-%d %H:%M:%S} to {end:%Y-%m-%d %H:%M:%S} {start.tzname() or 'local time'}"
-        gaps = f"{self.gaps:,} over {GAP_S:g} s: {self.gap_s:,.1f} s in all, the longest {self.longest_gap_s:,.1f} s"
+        gaps = (
+            f"{self.gaps:,} over {GAP_S:g} s: {self.gap_s:,.1f} s in all, longest {self.longest_gap_s:,.1f} s"
+        )
         return [
             ("rate", (self.rate_hz and f"{self.rate_hz:.4g} Hz{nominal}") or None),
             ("span", f"{span} ({timedelta(seconds=round((end - start).total_seconds()))})"),

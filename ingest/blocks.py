@@ -117,7 +117,7 @@ def _choose_device(head: list[Block], columns: Columns, reading: Reading) -> str
     if columns.device_is_watch:
         reading.summary.note(f"holds the devices {quoted(found)}, and the first, with most rows, was read")
         return found[0]
-    if len(accelerometers := [name for name in found if names_acceleration(name)]) == 1:
+    if len(accelerometers := [name for name in found if len(name) > 2 and names_acceleration(name)]) == 1:
         return accelerometers[0]
     raise InputError(f"mixes rows of {quoted(found)}: choose one with --device-id")
 

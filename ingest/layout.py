@@ -57,7 +57,7 @@ class Head:
             return self._under(header, mapping)
         first = next((i for i, row in enumerate(self.rows) if _is_data(row)), None)
         above = [i for i, row in enumerate(self.rows[:first]) if sum(map(bool, row)) > 1]
-        if first is None and not above:
+        if first is None and (not above or self.separator == WHITESPACE):
             start = next((line for line in self.lines if line.strip()), "")
             raise InputError(f"is not a recording in a known format: it starts {start[:40]!r}")
         if first is None or (above and len(self.rows[above[-1]]) >= len(self.rows[first]) - 1):
@@ -121,8 +121,8 @@ class Head:
 
         examples = [_example(cells(column, 50)) for column in range(len(names))]
         columns = find_columns(names, examples, mapping)
-        times = [] if columns.time is None else cells(columns.time, 500)
-        decimal = decimal_mark([c for i in columns.xyz for c in cells(i, 500)], decimal_mark(times))
+        times = [] if columns.time is None else cells(columns.time, 100)
+        decimal = decimal_mark([c for i in columns.xyz for c in cells(i, 200)], decimal_mark(times))
         numbers = sum(map(_is_number, times))
         numeric = columns.date is None and numbers >= sum(map(looks_like_time, times))
         return Layout(self.separator, decimal, first, width, names, columns, numeric)

@@ -20,10 +20,13 @@ _LARGEST_MEAN_G = 3.0  # no arm sustains more
 def mean_lengths(samples: Samples, most: int = _MOST_SECONDS) -> NDArray[np.float64]:
     """The length of the mean vector in some seconds, spread over the samples. Zeros are left out."""
     time_us = samples.time_us
-    begins = np.unique(np.linspace(0, len(samples) - 1, min(most, len(samples) // 16 + 1)).astype(np.intp))
-    ends = time_us.searchsorted(time_us[begins] + US_PER_S)
-    means = [samples.xyz_g[a:b].mean(axis=0, dtype=np.float64) for a, b in zip(begins, ends, strict=True)]
-    lengths: NDArray[np.float64] = np.linalg.norm(means, axis=1)
+    begins = np.linspace(0, len(samples) - 1, min(most, len(samples) // 16 + 1)).astype(np.intp)
+    rows = time_us.searchsorted(time_us[begins] + US_PER_S) - begins
+    firsts = np.cumsum(rows) - rows
+    chosen = samples.xyz_g[np.repeat(begins - firsts, rows) + np.arange(rows.sum())]
+    lengths: NDArray[np.float64] = (
+        np.linalg.norm(np.add.reduceat(chosen, firsts, dtype=np.float64), axis=1) / rows
+    )
     return lengths[lengths > 0]
 
 

@@ -26,7 +26,7 @@ def inspect(
     output_format: Annotated[Format, typer.Option("--format", help="How to print it.")] = Format.TABLE,
     min_seconds: MinSeconds = None,
 ) -> None:
-    """Say what is understood of recordings, and whether they can be scored. Exits with 1 if any is refused."""
+    """Say what recordings hold, and whether they can be scored. Exits with 1 if any is refused."""
     from dataclasses import replace
 
     from ..inspection import inspect_recording
