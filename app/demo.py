@@ -5,9 +5,11 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from datetime import datetime, timedelta
+from functools import cache
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from ..features.seconds import Seconds
 from ..features.windows import WINDOW_S
 from ..ingest.errors import InputError
 from ..ingest.samples import US_PER_S
@@ -18,8 +20,8 @@ from ..streaming.files import windows_of
 from ..streaming.scorer import score_window
 from .console import note
 from .context import Services
-from .dashboard.pages import idle_s
-from .demo_patients import PATIENTS, Simulation
+from .dashboard.pages import visitors
+from .demo_patients import PATIENTS, Activity, Simulation
 from .output import Format, ScoreWriter
 from .report.zones import set_zone, stored_zone
 from .server import Server
@@ -28,7 +30,8 @@ from .settings import Settings
 HISTORY_DAYS = 14  # a week, and the one before it to compare with
 _SEND_EVERY_S = 5
 _PRINT_EVERY_S = 15
-_UNATTENDED_S = 15  # how long it runs with no terminal and no open page
+_UNATTENDED_S = 12  # how long it runs with no terminal and no open page
+_LONGEST_UNATTENDED_S = 20  # if the histories are not yet whole
 _PAGE_CLOSED_AFTER_S = 70  # a tab in the background calls only once a minute
 _ZONES = (
     "America/Los_Angeles",
@@ -46,6 +49,7 @@ def run_demo(data_dir: Path, port: int | None, duration_s: float | None) -> None
     started_s = time.time()
     zone = _prepare_folder(data_dir, started_s)
     server = _open_server(data_dir, port)
+    visitors.banner = "This is the demo: every patient here is simulated."
     simulations = [Simulation(patient, ZoneInfo(zone), started_s) for patient in PATIENTS]
     with server.in_background(), closing(HttpSink(server.url)) as sink:
         note(f"Tremorline is at {server.url}\n")
@@ -55,10 +59,12 @@ def run_demo(data_dir: Path, port: int | None, duration_s: float | None) -> None
         live_from_s = int(started_s) // WINDOW_S * WINDOW_S - WINDOW_S
         watches = _Watches(simulations, sink, server.services, live_from_s)
         history = _fill_history(simulations, server.services, live_from_s)
-        while _goes_on(time.time() - started_s, duration_s) or not watches.printed:
+        watches.step()
+        filling = True
+        while _goes_on(time.time() - started_s, duration_s, filling):
+            filling = next(history, False)
+            time.sleep(0 if filling else 0.1)
             watches.step()
-            if next(history, None) is None:
-                time.sleep(0.1)
         if duration_s is None:
             note(
                 "The demo has ended, since there is no terminal and no dashboard page is open. "
@@ -66,10 +72,11 @@ def run_demo(data_dir: Path, port: int | None, duration_s: float | None) -> None
             )
 
 
-def _goes_on(elapsed_s: float, duration_s: float | None) -> bool:
+def _goes_on(elapsed_s: float, duration_s: float | None, filling: bool) -> bool:
     if duration_s is not None:
         return elapsed_s < duration_s
-    return sys.stdout.isatty() or elapsed_s < _UNATTENDED_S or idle_s() < _PAGE_CLOSED_AFTER_S
+    unattended_s = _LONGEST_UNATTENDED_S if filling else _UNATTENDED_S
+    return sys.stdout.isatty() or elapsed_s < unattended_s or visitors.idle_s() < _PAGE_CLOSED_AFTER_S
 
 
 def _prepare_folder(data_dir: Path, now_s: float) -> str:
@@ -111,7 +118,6 @@ class _Watches:
         self._sent_s = start_s
         self._printed_s = start_s
         self._writer = ScoreWriter(sys.stdout, Format.TABLE)
-        self.printed = False
 
     def step(self) -> None:
         now_s = int(time.time())
@@ -123,7 +129,8 @@ class _Watches:
     def _send(self, now_s: int) -> None:
         for start_s in range(self._sent_s - self._sent_s % WINDOW_S, now_s, WINDOW_S):
             for simulation in self._simulations:
-                if samples := simulation.window(start_s):
+                if activity := simulation.activity(start_s):
+                    samples = activity.samples(start_s)
                     first, end = samples.time_us.searchsorted([self._sent_s * US_PER_S, now_s * US_PER_S])
                     self._sink.accept(simulation.patient.id, samples[first:end])
         self._sent_s = now_s
@@ -135,7 +142,7 @@ class _Watches:
             scores = self._services.store.scores(simulation.patient.id, since_s)
             # A window that has only just opened has nothing to say yet.
             self._writer.write(score for score in scores if score.status != "insufficient_data")
-        self._printed_s, self.printed = now_s, True
+        self._printed_s = now_s
 
 
 def _fill_history(simulations: Sequence[Simulation], services: Services, end_s: int) -> Iterator[bool]:
@@ -167,11 +174,17 @@ def _write_diary(simulation: Simulation, services: Services) -> None:
     )
 
 
+@cache
+def _reduced(activity: Activity) -> Seconds:
+    """Seconds depend on their samples and not on the date, so an activity that recurs is reduced once."""
+    return next(windows_of([activity.samples(0)]))[1]
+
+
 def _score_day(simulation: Simulation, services: Services, start_s: int) -> None:
     patient_id = simulation.patient.id
     model = services.model_for(patient_id)
     starts_s = [s for s in range(start_s, start_s + DAY_S, WINDOW_S) if s + WINDOW_S <= simulation.last_s]
-    windows = list(windows_of(filter(None, map(simulation.window, starts_s))))
+    windows = [(s, _reduced(activity).shifted(s)) for s in starts_s if (activity := simulation.activity(s))]
     services.store.put_minutes(
         [
             Minute(patient_id, minute_s, minute.to_bytes())

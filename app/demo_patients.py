@@ -1,8 +1,9 @@
 """The demo's simulated patients. They show what the dashboard does, and prove nothing about people."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from math import log
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..ingest.samples import Samples
 from ..replay.simulate import simulate
 from ..store.records import DAY_S, DiaryEntry, Dose
 
-_RATE_HZ = 25
+_RATE_HZ = 50
 _AWAKE_H = (6.6, 22.7)
 _DIARY_H = (8.5, 10.7, 13.0, 18.7)
 
@@ -39,6 +40,18 @@ PATIENTS = (
 
 
 @dataclass(frozen=True)
+class Activity:
+    """Twenty minutes of a simulated watch. Its figures go in coarse steps, so that activities recur."""
+
+    tremor_g: float = 0.0
+    tremor_share: float = 0.0
+    worn: bool = True
+
+    def samples(self, start_s: int) -> Samples:
+        return simulate(start_s, WINDOW_S, rate_hz=_RATE_HZ, **asdict(self))
+
+
+@dataclass(frozen=True)
 class Simulation:
     """One patient's life. It depends only on the time, so a second run repeats the first."""
 
@@ -52,32 +65,27 @@ class Simulation:
         silent_h = self.patient.silent_for_h
         return self.started_s - silent_h * 3600 if silent_h else float("inf")
 
-    def window(self, start_s: int) -> Samples | None:
-        """The samples of one window, or None while the watch is switched off."""
-        local = datetime.fromtimestamp(start_s + WINDOW_S / 2, self.zone)
+    def activity(self, start_s: int) -> Activity | None:
+        """What happens in one window, or None while the watch is switched off."""
+        middle_s = start_s + WINDOW_S / 2
+        local = datetime.fromtimestamp(middle_s, self.zone)
         hour = local.hour + local.minute / 60
-        seed = zlib.crc32(self.patient.id.encode())
         if not _AWAKE_H[0] <= hour < _AWAKE_H[1]:
             if self.patient.worn_at_night:
-                return simulate(start_s, WINDOW_S, rate_hz=_RATE_HZ, seed=seed, active_share=0.1)
-            # It lies on the table for the ends of the night, and charges in between.
-            on_table = hour >= _AWAKE_H[0] - 0.7
-            return simulate(start_s, WINDOW_S, rate_hz=_RATE_HZ, seed=seed, worn=False) if on_table else None
-        bath_h = self._random(local.date().toordinal()).uniform(9, 30)  # not every day
-        strength = self._strength(start_s + WINDOW_S / 2)
-        chance = self._random(start_s)
-        share = 0.6 * strength * chance.uniform(0.7, 1.25)
-        if start_s < self.started_s - self.patient.worse_for_days * DAY_S and self.patient.worse_for_days:
+                return Activity()
+            # It is switched on, and lies on the table, for a while before it is put on.
+            return Activity(worn=False) if hour >= _AWAKE_H[0] - 0.7 else None
+        today, now = self._random(local.toordinal()), self._random(start_s)
+        if 0 <= hour - today.uniform(9, 30) < 0.7:  # a bath, on some days
+            return Activity(worn=False)
+        strength = self._strength(middle_s)
+        share = 0.6 * strength * today.uniform(0.85, 1.15) * now.uniform(0.7, 1.25)
+        if self.patient.worse_for_days and start_s < self.started_s - self.patient.worse_for_days * DAY_S:
             share /= 2
-        return simulate(
-            start_s,
-            WINDOW_S,
-            rate_hz=_RATE_HZ,
-            seed=seed,
-            tremor_g=self.patient.tremor_g * strength * chance.uniform(0.8, 1.2),
-            tremor_share=share,
-            worn=not bath_h <= hour < bath_h + 0.7,
-        )
+        tremor_g = self.patient.tremor_g * strength * now.uniform(0.8, 1.2)
+        if not tremor_g or share < 0.025:
+            return Activity()
+        return Activity(1.25 ** round(log(tremor_g, 1.25)), round(share * 20) / 20)
 
     def doses(self, day: date) -> list[Dose]:
         return [

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -15,10 +15,6 @@ from ..console import note
 from ..report.formats import ExportFormat, Table
 from .options import with_read_options
 from .shared import DataDir, MinSeconds, ModelPath
-
-if TYPE_CHECKING:
-    from ..report.history import History, Period
-    from ..settings import Settings
 
 app = typer.Typer()
 
@@ -48,25 +44,34 @@ def report(
         int | None, typer.Option(min=1, max=36_500, help="How many days.", show_default="28; of files, all")
     ] = None,
     end: End = None,
+    labels: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Doses and diary entries, for recordings.")
+    ] = None,
     data_dir: DataDir = None,
     model: ModelPath = None,
     min_seconds: MinSeconds = None,
 ) -> None:
     """Write a report: one HTML page that prints well. Exits with 1 if any file was refused."""
+    from ..report.gather import from_files, from_store
     from ..report.history import Period
     from ..report.page import render
     from ..settings import load_settings
 
     if not files and patient is None:
         raise typer.BadParameter("give recordings, or --patient ID to read the store")
+    if labels and not files:
+        raise typer.BadParameter("--labels is for recordings; the store has `tremorline labels import`")
     if output.suffix.lower() == ".pdf":
         raise typer.BadParameter(
             "the report is HTML: name it .html, and print that to PDF", param_hint="--output"
         )
-    _check_usage(files, output, patient, bool(model or min_seconds))
+    _check_usage((files or []) + (labels or []), output, patient, bool(model or min_seconds))
     settings = load_settings(data_dir=data_dir, model=model, min_seconds=min_seconds)
     period = Period(days or (None if files else _STORED_REPORT_DAYS), end.date() if end else None)
-    histories, refused = _histories(files, read, settings, patient, period, "report")
+    if files:
+        histories, refused = from_files(files, read, settings, patient, period, labels or [])
+    else:
+        histories, refused = from_store(settings, patient, period, read.timezone, "report"), []
     _write(output, render(histories, refused).encode())
     raise typer.Exit(1 if refused else 0)
 
@@ -94,6 +99,7 @@ def export(
 ) -> None:
     """Export measures as CSV, Parquet or FHIR R4: of recordings, of one stored patient, or of them all."""
     from ..report import export as exports
+    from ..report.gather import from_files, from_store
     from ..report.history import Period
     from ..settings import load_settings
 
@@ -110,7 +116,10 @@ def export(
     _check_usage(files, output, patient, bool(model or min_seconds))
     settings = load_settings(data_dir=data_dir, model=model, min_seconds=min_seconds)
     period = Period(days, end.date() if end else None)
-    histories, refused = _histories(files, read, settings, patient, period, f"export {table}")
+    if files:
+        histories, refused = from_files(files, read, settings, patient, period)
+    else:
+        histories, refused = from_store(settings, patient, period, read.timezone, f"export {table}"), []
     _write(output, exports.export(histories, table, output_format))
     raise typer.Exit(1 if refused else 0)
 
@@ -132,55 +141,8 @@ def _check_usage(
         raise typer.BadParameter(f"{output} is a folder: name a file", param_hint="--output")
     if output and output.exists() and any(path.exists() and path.samefile(output) for path in files or []):
         raise typer.BadParameter(
-            f"{output} is one of the recordings: name another file", param_hint="--output"
+            f"{output} is one of the files to read: name another file", param_hint="--output"
         )
-
-
-def _histories(
-    files: Sequence[Path] | None,
-    read: ReadOptions,
-    settings: "Settings",
-    patient: str | None,
-    period: "Period",
-    action: str,
-) -> tuple[list["History"], list[str]]:
-    """Each patient's history, and the names of the files that were refused."""
-    from ..report.files import FileHistories
-
-    if not files:
-        return _stored(settings, patient, period, read.timezone, action), []
-    scorer = FileHistories(files, read, settings, patient)
-    histories = scorer.histories(period)
-    if not histories:
-        raise InputError("no recording could be read, so nothing was written")
-    if len(histories) > 1:
-        note(f"The files count as {len(histories)} patients. If they are one person's, give --patient ID.")
-    if any(history.dated and history.timezone is None for history in histories):
-        note("Days and daytime are reckoned in UTC. For the wearer's own, give --timezone.")
-    return histories, scorer.refused_names()
-
-
-def _stored(
-    settings: "Settings", patient: str | None, period: "Period", timezone: str | None, action: str
-) -> list["History"]:
-    from ..audit import record_command
-    from ..report.history import stored_history
-    from ..services import open_store
-
-    if not settings.influx_url and not settings.data_dir.is_dir():
-        raise InputError(
-            f"there is no store in {settings.data_dir}: give the server's --data-dir, or recordings"
-        )
-    with open_store(settings) as store:
-        patients = [patient] if patient else [watch.patient_id for watch in store.watches()]
-        histories = [stored_history(store, each, period, settings.timezone, timezone) for each in patients]
-        if not any(history.timeline.windows() or history.diary or history.doses for history in histories):
-            whom = f"patient {patient}" if patient else "any patient"
-            raise InputError(
-                f"the store has nothing for {whom} in this period: check --patient, --end and --data-dir"
-            )
-        record_command(store, action, patient)
-    return histories
 
 
 def _write(output: Path | None, content: bytes) -> None:

@@ -1,6 +1,7 @@
 """The pages and their assets. They are public, so they hold no data."""
 
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 from fastapi import APIRouter, HTTPException, Request, Response
@@ -22,19 +23,26 @@ _ASSETS = {
 }
 
 router = APIRouter(include_in_schema=False)
-_last_heartbeat_s = float("-inf")
 
 
-def idle_s() -> float:
-    """How long ago an open page last called this process."""
-    return time.monotonic() - _last_heartbeat_s
+@dataclass
+class Visitors:
+    """The open pages, as the demo needs to know them."""
+
+    banner: str | None = None  # shown on each
+    heard_s: float = float("-inf")
+
+    def idle_s(self) -> float:
+        return time.monotonic() - self.heard_s
+
+
+visitors = Visitors()
 
 
 @router.get("/heartbeat")
-async def heartbeat(context: Context) -> dict[str, bool]:
-    global _last_heartbeat_s
-    _last_heartbeat_s = time.monotonic()
-    return {"needs_token": context.settings.secret is not None}
+async def heartbeat(context: Context) -> dict[str, bool | str | None]:
+    visitors.heard_s = time.monotonic()
+    return {"needs_token": context.settings.secret is not None, "banner": visitors.banner}
 
 
 @router.get("/")

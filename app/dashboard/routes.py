@@ -7,13 +7,14 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Response
 from pydantic import BaseModel, ConfigDict, Field
 
-from ...ingest.errors import InputError
 from ...store.base import END_S
 from ...store.records import Watch
 from ..access import Reader
 from ..context import Context, Services
+from ..report import words
+from ..report.day_map import describe
 from ..report.formats import ExportFormat, Table
-from ..report.history import FIRST_DAY, LAST_DAY, History, Period, stored_history
+from ..report.history import History, Period, stored_history
 from ..report.summary import Summary, summarize
 from ..report.zones import set_zone, stored_zone
 from .cohort import SILENT_AFTER_S, CohortRow, cohort
@@ -22,13 +23,20 @@ from .window import WindowDetail, window_detail
 router = APIRouter(prefix="/v1", tags=["measures"])
 
 _MOST_DAYS = 371
+_LATEST_ENTRIES = 6
 
 
 class Cohort(BaseModel):
     patients: list[CohortRow]
 
 
+class Entry(BaseModel):
+    time: str = Field(description="On the patient's clock")
+    text: str
+
+
 class PatientSummary(Summary):
+    latest_entries: list[Entry] = Field(description="Doses and diary entries, newest first")
     watch: Watch | None
     silent_s: float | None = Field(description="Time since the last upload")
     silent: bool
@@ -44,8 +52,6 @@ async def _period(
     days: Annotated[int, Query(ge=1, le=_MOST_DAYS)] = 28,
     end: Annotated[date | None, Query(description="The last day; by default, the last with data")] = None,
 ) -> Period:
-    if end and not FIRST_DAY <= end <= LAST_DAY:
-        raise InputError(f"end: give a day from {FIRST_DAY} to {LAST_DAY}")
     return Period(days, end)
 
 
@@ -73,11 +79,19 @@ def get_cohort(caller: Reader, context: Context) -> Cohort:
 @router.get("/patients/{patient_id}/summary")
 def get_summary(patient_id: str, _: Reader, context: Context, period: Days) -> PatientSummary:
     """The measures of the patient page and the report, on the patient's own clock."""
-    summary = summarize(_history(context, patient_id, period))
+    history = _history(context, patient_id, period)
+    entries = [
+        Entry(time=words.moment(event.time.astimezone(history.zone)), text=describe(event))
+        for event in history.events()[::-1][:_LATEST_ENTRIES]
+    ]
     watch = next(iter(context.store.watches(patient_id)), None)
     silent_s = max(time.time() - watch.heard_s, 0) if watch else None
     return PatientSummary(
-        **dict(summary), watch=watch, silent_s=silent_s, silent=(silent_s or 0) > SILENT_AFTER_S
+        **dict(summarize(history)),
+        latest_entries=entries,
+        watch=watch,
+        silent_s=silent_s,
+        silent=(silent_s or 0) > SILENT_AFTER_S,
     )
 
 

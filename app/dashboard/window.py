@@ -77,7 +77,7 @@ def _title(score: Score, timezone: str | None) -> str:
     if not history.dated:
         return "A window with no believable date"
     start, end = score.start.astimezone(history.zone), score.end.astimezone(history.zone)
-    return f"{words.day_name(start)} {start.year}, {start:%H:%M} to {end:%H:%M} ({timezone or 'UTC'})"
+    return f"{words.moment(start)} to {end:%H:%M} ({timezone or 'UTC'})"
 
 
 def _values(values: NDArray[np.float64]) -> Values:

@@ -30,7 +30,9 @@ def _cannot(question: str, headline: str, detail: str) -> Answer:
 
 def _classes(shares: dict[str, float] | None) -> str:
     parts = [f"{label} {words.percent(share)}" for label, share in (shares or {}).items() if share]
-    return f" Severity by time: {', '.join(parts)}." if parts else ""
+    if len(parts) == 1:
+        return f" Every window's class was {parts[0].removesuffix(' 100%')}."
+    return f" Windows by class: {', '.join(parts)}." if parts else ""
 
 
 def _recorded(timeline: Timeline) -> str:
@@ -89,19 +91,23 @@ def when(profile: Sequence[Bar], valid_days: int) -> Answer:
             detail=f"Between {words.percent(min(daytime))} and {words.percent(max(daytime))} of each hour "
             f"from {DAYTIME_H[0]:02}:00 to {DAYTIME_H[1]}:00.",
         )
+    peaks = _peaks(shares, (mean + highest) / 2)
+    spans = words.listed([f"{words.clock(start)} to {words.clock(end)}" for start, end in peaks])
+    middles = words.listed([words.clock((start + end) / 2) for start, end in peaks])
+    sharp = len(peaks) > 1 and all(end - start <= 2 for start, end in peaks)
     return Answer(
         question=_WHEN,
-        headline=f"Most at {_peaks(shares, (mean + highest) / 2)}",
-        detail=f"Up to {words.percent(highest)} of the time then, against {words.percent(min(daytime))} in the "
-        "calmest daytime hour.",
+        headline=f"Most around {middles}" if sharp else f"Most from {spans}",
+        detail=f"Up to {words.percent(highest)} of the time then, against {words.percent(min(daytime))} "
+        "in the calmest daytime hour.",
     )
 
 
-def _peaks(shares: dict[int, float], threshold: float) -> str:
-    """The runs of hours that reach the threshold: at most the four highest, in order of time."""
+def _peaks(shares: dict[int, float], threshold: float) -> list[tuple[int, int]]:
+    """The runs of hours that reach the threshold: at most the five highest, in order of time."""
     runs = [list(run) for high, run in groupby(range(24), lambda h: shares.get(h, 0) >= threshold) if high]
-    highest = sorted(runs, key=lambda run: -max(shares[hour] for hour in run))[:4]
-    return words.listed([f"{run[0]:02}–{run[-1] + 1:02}" for run in sorted(highest)]) + " h"
+    highest = sorted(runs, key=lambda run: -max(shares[hour] for hour in run))[:5]
+    return [(run[0], run[-1] + 1) for run in sorted(highest)]
 
 
 def medication(response: DoseResponse | None) -> Answer:
@@ -120,14 +126,15 @@ def medication(response: DoseResponse | None) -> Answer:
     if max(before, after) < _CLEAR_POINTS:
         return _cannot(_MEDICATION, "Too little tremor to tell", detail)
     agreed = (after < before) == (response.lower > response.higher)
-    if abs(after - before) < _CLEAR_POINTS or not response.beyond_chance or not agreed:
+    large = abs(after - before) >= min(_CLEAR_POINTS, max(before, after) / 2)
+    if not large or not response.beyond_chance or not agreed:
         headline = "No clear change after a dose"
     elif after > before:
-        headline = "More tremor after a dose"
+        headline = "Tremor rises after a dose"
     elif (back_h := _back_after_h(response.curve, (before + after) / 2)) is None:
-        headline = "Less tremor after a dose"
+        headline = "Tremor falls after a dose"
     else:
-        headline = f"Less tremor after a dose, back after about {back_h:g} h"
+        headline = f"Tremor falls after a dose, and returns in about {back_h:g} h"
     return Answer(question=_MEDICATION, headline=headline, detail=detail)
 
 
@@ -150,7 +157,8 @@ def without_a_clock(timeline: Timeline) -> list[Answer]:
         amount = Answer(
             question=_HOW_MUCH,
             headline=f"Tremor in {words.percent(share)} of the recording" if share else "No tremor found",
-            detail=f"{_recorded(timeline)} This is not a weekly figure.",
+            detail=f"Of all {words.duration(timeline.wear_h())} of wear; this is not a weekly figure."
+            + _classes(class_percent(timeline)),
         )
     return [
         amount,

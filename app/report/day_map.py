@@ -39,6 +39,7 @@ class Cell(BaseModel):
     end_h: float
     lane: Lane = "whole"
     shade: int
+    partial: bool = Field(description="Scored, but worn for under three quarters of the window")
     tremor_percent: float | None
 
 
@@ -122,13 +123,14 @@ def _cell(score: Score, row: int, start_h: float, legend: _Legend, lane: Lane = 
         end_h=round(start_h + WINDOW_S / 3600, 4),
         lane=lane,
         shade=legend.shade_of(score),
+        partial=0 < score.wear_s < 0.75 * WINDOW_S,
         tremor_percent=score.tremor_percent if score.wear_s else None,
     )
 
 
 def describe(event: Dose | DiaryEntry) -> str:
     if isinstance(event, Dose):
-        text = " ".join(filter(None, [event.medication or "dose", event.dose_mg and f"{event.dose_mg:g} mg"]))
+        text = (event.medication or "dose") + (f" {event.dose_mg:g} mg" if event.dose_mg else "")
     else:
         ratings = {"tremor": event.tremor, "off": event.on_off, "dyskinesia": event.dyskinesia}
         given = ", ".join(f"{name} {value}" for name, value in ratings.items() if value is not None)

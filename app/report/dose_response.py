@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from math import comb
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
 from ...store.records import Dose
 from .measures import Bar, bar
-from .timeline import SLICE_S, Timeline
+from .timeline import SLICE_S, Rows, Timeline
 
 FEWEST_DOSES = 6  # with fewer, not even a fall after every one rules out chance
 _ONE_INTAKE_S = 1800  # tablets taken within this long of the first count as one dose
@@ -57,11 +58,11 @@ def dose_response(timeline: Timeline, doses: Sequence[Dose]) -> DoseResponse | N
     is_before = intakes_s[latest + 1] - middle_s <= _BEFORE_S
     is_after = (since_s >= _AFTER_S[0]) & (since_s < _AFTER_S[1])
 
-    def by_dose(rows: np.ndarray, dose: np.ndarray) -> np.ndarray:
+    def by_dose(rows: Rows, dose: NDArray[np.intp]) -> NDArray[np.float64]:
         wear_s = np.bincount(dose[rows], daytime.wear_s[rows], len(intakes_s))
         tremor_s = np.bincount(dose[rows], daytime.tremor_s[rows], len(intakes_s))
         # Rounded, so that equal shares tie whatever order they were summed in.
-        return np.round(100 * tremor_s / np.where(wear_s >= _LEAST_WEAR_H * 3600, wear_s, np.nan), 9)
+        return np.asarray(100 * tremor_s / np.where(wear_s >= _LEAST_WEAR_H * 3600, wear_s, np.nan)).round(9)
 
     before, after = by_dose(is_before, latest + 1), by_dose(is_after, latest)
     paired = ~np.isnan(before + after)

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...ingest.errors import InputError
+from ...store.records import DiaryEntry, Dose
 from ..output import spreadsheet_text
 from . import fhir
 from .formats import ExportFormat, Table
@@ -86,8 +87,8 @@ def _rows(history: History, table: Table) -> Iterator[Row]:
     elif table is Table.WINDOWS:
         yield from (dict(score) | common for score in history.timeline.windows())
     else:
-        events = history.diary if table is Table.DIARY else history.doses
-        yield from (dict(event) | common for event in events if history.in_period(event))
+        kind = DiaryEntry if table is Table.DIARY else Dose
+        yield from (dict(event) | common for event in history.events() if isinstance(event, kind))
 
 
 def _flat(value: object) -> object:

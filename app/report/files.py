@@ -28,7 +28,7 @@ class FileHistories(FileScorer):
         self, paths: Sequence[Path], read: ReadOptions, settings: Settings, patient_id: str | None
     ) -> None:
         super().__init__(list(dict.fromkeys(paths)), read, settings, patient_id)
-        self._timezone = read.timezone or settings.timezone
+        self._timezone = read.timezone
         self._read: dict[str, list[tuple[Recording, list[_Window]]]] = defaultdict(list)
 
     def histories(self, period: Period) -> list[History]:
@@ -73,15 +73,15 @@ class FileHistories(FileScorer):
         history = history_of(patient_id, scores, self._timezone or self._stated_zone(patient_id), period)
         if repeated_s >= 60:
             history.notes.append(
-                f"The files overlap by {words.duration(repeated_s / 3600)}. Each second counts once, from the "
-                "first file that has it."
+                f"The files overlap by {words.duration(repeated_s / 3600)}. Each second counts once, "
+                "from the first file that has it."
             )
         for text in history.notes:
             note(f"{patient_id}: {text}")
         return history
 
     def _stated_zone(self, patient_id: str) -> str | None:
-        zones = (getattr(recording.summary, "local_zone", None) for recording, _ in self._read[patient_id])
+        zones = (recording.summary.local_zone for recording, _ in self._read[patient_id])
         return next(filter(None, zones), None)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, tzinfo
 from functools import cached_property
 
+from ...ingest.errors import InputError
 from ...ingest.options import parse_zone
 from ...store.base import END_S, Store
 from ...store.records import DAY_S, DiaryEntry, Dose, Score
@@ -15,7 +16,7 @@ from .zones import stored_zone
 
 # Earlier times count from the start of a recording, or come from a clock that was never set.
 FIRST_DATE_S = int(datetime(1990, 1, 1, tzinfo=UTC).timestamp())
-FIRST_DAY, LAST_DAY = date(1990, 1, 1), date(2199, 1, 1)
+_FIRST_DAY, _LAST_DAY = date(1990, 1, 1), date(2199, 1, 1)
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 
 
@@ -25,6 +26,10 @@ class Period:
 
     days: int | None = None
     end: date | None = None
+
+    def __post_init__(self) -> None:
+        if self.end and not _FIRST_DAY <= self.end <= _LAST_DAY:
+            raise InputError(f"end: give a day from {_FIRST_DAY} to {_LAST_DAY}")
 
 
 @dataclass
@@ -59,8 +64,13 @@ class History:
         """The period's slices."""
         return self._whole.between(*self.day_span) if self.dated else self._whole
 
-    def in_period(self, event: Dose | DiaryEntry) -> bool:
-        return self.day_span[0] <= event.time.astimezone(self.zone).toordinal() <= self.day_span[1]
+    def events(self) -> list[Dose | DiaryEntry]:
+        """The period's doses and diary entries, in order. With no `end`, those after the last data too."""
+        first, last = self.day_span if self.dated else (1, 0)
+        last = last if self.dated and self.period.end else date.max.toordinal()
+        events: list[Dose | DiaryEntry] = [*self.doses, *self.diary]
+        within = [event for event in events if first <= event.time.astimezone(self.zone).toordinal() <= last]
+        return sorted(within, key=lambda event: event.time)
 
 
 def _believable_until_s() -> int:
@@ -68,7 +78,7 @@ def _believable_until_s() -> int:
 
 
 def _doubts(undated: int, ahead: int) -> list[str]:
-    causes = {"with no date": undated, "dated in the future, by a watch whose clock is wrong": ahead}
+    causes = {"with no date": undated, "dated too far ahead, by a watch whose clock is wrong": ahead}
     return [f"Left out: {words.count(n, 'window')} {cause}." for cause, n in causes.items() if n]
 
 
@@ -107,8 +117,7 @@ def stored_history(
             history.notes = _doubts(len(store.scores(patient_id, 0, FIRST_DATE_S)), ahead)
     else:
         history = history_of(patient_id, store.scores(patient_id), timezone, period)
-    if history.dated:
-        # From before the first day, since a dose then bears on its first hours.
-        start_s = max((history.day_span[0] - _EPOCH_DAY - 2) * DAY_S, 0)
-        history.doses, history.diary = store.doses(patient_id, start_s), store.diary(patient_id, start_s)
+    # From before the first day, since a dose then bears on its first hours.
+    start_s = max((history.day_span[0] - _EPOCH_DAY - 2) * DAY_S, 0) if history.dated else 0
+    history.doses, history.diary = store.doses(patient_id, start_s), store.diary(patient_id, start_s)
     return history

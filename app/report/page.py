@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -29,15 +30,12 @@ def _fixed(value: float | None, digits: int, unit: str = "") -> str:
     return "–" if value is None else f"{value:.{digits}f}{unit}"
 
 
-def _clock(hours: float) -> str:
-    return "{:02}:{:02}".format(*divmod(round(hours * 60), 60))
-
-
 def _joined(cells: Sequence[Cell]) -> list[Cell]:
     """Neighbours that look alike as one cell, which keeps a long report small."""
+    looks = attrgetter("shade", "lane", "partial")
     runs: list[Cell] = []
     for cell in cells:
-        if runs and (runs[-1].end_h, runs[-1].shade, runs[-1].lane) == (cell.start_h, cell.shade, cell.lane):
+        if runs and runs[-1].end_h == cell.start_h and looks(runs[-1]) == looks(cell):
             runs[-1].end_h = cell.end_h
         else:
             runs.append(cell.model_copy())
@@ -50,7 +48,7 @@ def _templates() -> Environment:
     templates = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    templates.filters |= {"axis_top": _axis_top, "fixed": _fixed, "clock": _clock, "joined": _joined}
+    templates.filters |= {"axis_top": _axis_top, "fixed": _fixed, "clock": words.clock, "joined": _joined}
     templates.globals |= {
         "words": words,
         "notice": NOTICE,

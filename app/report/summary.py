@@ -4,6 +4,7 @@ from datetime import date
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from ...store.records import Dose
 from . import answers, words
 from .answers import Answer
 from .day_map import DayMap, clock_change_h, dated_map, undated_map
@@ -53,7 +54,8 @@ def summarize(history: History) -> Summary:
     last_day = history.day_span[1]
     days, weeks = days_and_weeks(timeline, int(timeline.day.min(initial=last_day)), last_day)
     dates = [day.first_day for day in days]
-    response = dose_response(timeline, history.doses) if any(map(history.in_period, history.doses)) else None
+    events = history.events()
+    response = dose_response(timeline, history.doses) if any(isinstance(e, Dose) for e in events) else None
     profile = daily_profile(timeline)
     return Summary(
         patient_id=history.patient_id,
@@ -66,7 +68,7 @@ def summarize(history: History) -> Summary:
             answers.medication(response),
         ],
         notes=notes + _calendar_notes(history, dates),
-        map=dated_map(timeline, dates, history.zone, [*history.doses, *history.diary]),
+        map=dated_map(timeline, dates, history.zone, events),
         days=days,
         weeks=weeks,
         profile=profile,

@@ -1,7 +1,7 @@
 """Windows on a patient's own clock."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 
 import numpy as np
@@ -49,16 +49,8 @@ class Timeline:
         )
 
     def __getitem__(self, rows: Rows) -> "Timeline":
-        columns = (
-            self.window,
-            self.time_s,
-            self.day,
-            self.minute,
-            self.wear_s,
-            self.tremor_s,
-            self.amplitude_g,
-        )
-        return Timeline(self.scores, *[column[rows] for column in columns])
+        columns = {name: column[rows] for name, column in vars(self).items() if name != "scores"}
+        return replace(self, **columns)
 
     def daytime(self) -> "Timeline":
         return self[(self.minute >= DAYTIME_H[0] * 60) & (self.minute < DAYTIME_H[1] * 60)]

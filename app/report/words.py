@@ -1,6 +1,6 @@
 """Figures and dates as a reader sees them. None of it depends on the locale."""
 
-from datetime import date
+from datetime import date, datetime
 
 
 def count(number: int, noun: str) -> str:
@@ -16,8 +16,17 @@ def duration(hours: float) -> str:
     return f"{hours * 60:.0f} min" if hours < 1.5 else f"{hours:.1f} h".replace(".0 ", " ")
 
 
+def clock(hours: float) -> str:
+    """9.5 is 09:30."""
+    return "{:02}:{:02}".format(*divmod(round(hours * 60), 60))
+
+
 def day_name(day: date) -> str:
     return f"{day:%a} {day.day} {day:%b}"
+
+
+def moment(time: datetime) -> str:
+    return f"{day_name(time)} {time:%Y, %H:%M}"
 
 
 def day_range(first: date, last: date) -> str:

@@ -30,9 +30,8 @@ export function chart(label, options, onclick) {
 
 export const fillOf = (shade) => shade.colour ?? `url(#${shade.status})`;
 export const key = (label, shape) => h("li", h("svg", { width: 16, height: 14, "aria-hidden": "true" }, shape), label);
-export const swatch = (label, colour) =>
-  key(label, h("rect", { x: 0.5, y: 0.5, width: 15, height: 13, fill: colour, stroke: "#b4bec6" }));
-export const stroke = (label, colour) => key(label, h("path", { d: "M0 7h16", stroke: colour, "stroke-width": 2.5 }));
+const box = (colour) => h("rect", { x: 0.5, y: 0.5, width: 15, height: 13, fill: colour, stroke: "#b4bec6" });
+export const swatch = (label, colour) => key(label, box(colour));
 
 const percentAxis = (values) => ({
   domain: [0, Math.max(10, d3.max(values) ?? 0)],
@@ -45,10 +44,11 @@ const percentAxis = (values) => ({
 });
 
 export function dayMap({ rows, hours, shades, cells, marks }, days, openWindow) {
+  const time = (hour) => (days.length ? "" : "+") + clock(hour);
   const spots = cells.map((cell) => ({ ...cell, hour: (cell.start_h + cell.end_h) / 2 }));
   const describe = (spot) =>
     spot.text ??
-    `${rows[spot.row]}, ${clock(spot.start_h)} to ${clock(spot.end_h)}\n${shades[spot.shade].label}` +
+    `${rows[spot.row]}, ${time(spot.start_h)} to ${time(spot.end_h)}\n${shades[spot.shade].label}` +
       (spot.tremor_percent == null ? "" : `: tremor ${percent(spot.tremor_percent)} of the time`);
   const level = (spot) => spot.row + (spot.kind === "dose" ? 0.24 : 0.63);
   const [doses, diary] = ["dose", "diary"].map((kind) => marks.filter((mark) => mark.kind === kind));
@@ -58,14 +58,14 @@ export function dayMap({ rows, hours, shades, cells, marks }, days, openWindow) 
     const roomy = width > 640;
     const large = roomy && rows.length <= 31;
     const ticks = d3.range(0, hours + 0.01, hours / (hours === 1 ? 3 : roomy ? 8 : 4));
-    const hourAxis = { ticks, tickFormat: clock, tickSize: 3, label: null };
+    const hourAxis = { ticks, tickFormat: time, tickSize: 3, label: null };
     const dayFigure = (day) => (day.valid ? percent(day.tremor_percent) : "–");
     return {
-      height: rows.length * (rows.length < 4 ? 40 : large ? 26 : 18) + 44,
+      height: rows.length * (rows.length < 4 ? 40 : large ? 26 : 18) + (rows.length > 16 ? 44 : 24),
       marginTop: 20,
-      marginBottom: 24,
+      marginBottom: rows.length > 16 ? 24 : 4,
       marginLeft: 6.6 * d3.max(rows, (row) => row.length) + 8,
-      marginRight: days.length && roomy ? 70 : 16,
+      marginRight: days.length && roomy ? 76 : 20,
       x: { domain: [0, hours] },
       y: { domain: [rows.length, 0], axis: null },
       color: { type: "identity" },
@@ -77,7 +77,7 @@ export function dayMap({ rows, hours, shades, cells, marks }, days, openWindow) 
         Plot.rect(cells, {
           x1: "start_h",
           x2: "end_h",
-          y1: (cell) => cell.row + LANES[cell.lane][0],
+          y1: (cell) => cell.row + (cell.partial ? d3.mean(LANES[cell.lane]) : LANES[cell.lane][0]),
           y2: (cell) => cell.row + LANES[cell.lane][1],
           fill: (cell) => fillOf(shades[cell.shade]),
           shapeRendering: "crispEdges",
@@ -88,8 +88,8 @@ export function dayMap({ rows, hours, shades, cells, marks }, days, openWindow) 
         Plot.dot(doses, { x: "hour", y: level, symbol: DOWN, fill: INK, stroke: "#fff", strokeWidth: 1, className: "dose-marks" }),
         days.length && roomy
           ? [
-              Plot.text(["Daytime"], { x: hours, y: 0, dx: 70, dy: -11, textAnchor: "end" }),
-              Plot.text(days, { x: hours, y: (_, row) => row + 0.63, dx: 70, textAnchor: "end", text: dayFigure, fill: INK }),
+              Plot.text(["Daytime"], { x: hours, y: 0, dx: 76, dy: -11, textAnchor: "end" }),
+              Plot.text(days, { x: hours, y: (_, row) => row + 0.63, dx: 76, textAnchor: "end", text: dayFigure, fill: INK }),
             ]
           : null,
         Plot.tip([...spots, ...marks], Plot.pointer({ x: "hour", y: level, title: describe, maxRadius: 24, fontSize: 13 })),
@@ -107,6 +107,8 @@ export function dayMap({ rows, hours, shades, cells, marks }, days, openWindow) 
     "ul.legend",
     shades.map((shade) => swatch(shade.label, fillOf(shade))),
     swatch("no data", "#fff"),
+    cells.some((cell) => cell.partial) &&
+      key("part of a window", [box("#fff"), h("rect", { y: 7, width: 16, height: 7, fill: "#8b949c" })]),
     doses.length > 0 && key("dose", h("path", { d: "M3 3h10l-5 9z", fill: INK })),
     diary.length > 0 && key("diary entry (tremor 0 to 4)", h("circle", { cx: 8, cy: 7, r: 6, fill: "#fff", stroke: INK })),
   );
@@ -132,7 +134,7 @@ function barChart(label, bars, x, colour, name) {
 }
 
 export function profileChart(profile) {
-  const x = { ticks: d3.range(0, 25, 4), tickFormat: clock, label: "Time of day" };
+  const x = { ticks: d3.range(0, 25, 6), tickFormat: clock, label: "Time of day" };
   const colour = (bar) => (bar.start_h >= DAYTIME_H[0] && bar.start_h < DAYTIME_H[1] ? TREMOR : PALE);
   return barChart("Tremor by hour", profile, x, colour, (bar) => `${clock(bar.start_h)} to ${clock(bar.end_h)}`);
 }
@@ -148,13 +150,14 @@ export function weekChart(days, weeks) {
   const first = days[0].first_day;
   const title = (day) => `${dayName(day.first_day, "%a %-d %b")}\nTremor ${percent(day.tremor_percent)} of the daytime`;
   const weekStart = (week) => (week.first_day < first ? first : week.first_day);
-  const labelled = weeks.filter((_, index) => index % Math.ceil(weeks.length / 4) === 0);
+  const last = at(days.at(-1).first_day, 0);
+  const ticks = d3.range(+last, +at(first, -0.5), -DAY_MS * Math.ceil((1 + (last - at(first, 0)) / DAY_MS) / 4));
   return chart(`Daytime tremor over ${count(days.length, "day")}`, () => ({
     marginBottom: 38,
     x: {
       type: "utc",
       domain: [at(first, -0.5), at(days.at(-1).first_day, 0.5)],
-      ticks: labelled.map((week) => at(weekStart(week), 0)),
+      ticks: ticks.map((time) => new Date(time)),
       tickFormat: "%-d %b",
     },
     y: percentAxis(validDays.map((day) => day.tremor_percent)),

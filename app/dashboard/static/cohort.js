@@ -33,7 +33,7 @@ function patientTable(rows, highest) {
     ["Change", (row) => change(row.change_points), "number"],
     ["Four weeks", (row) => (row.trend.some((value) => value != null) ? trend(row.trend, highest) : MISSING)],
   ];
-  return rows.length ? h("div.cohort", table(columns, rows)) : blank("No patient's id contains that.");
+  return rows.length ? h("div.cohort.reflow", table(columns, rows)) : blank("No patient's id contains that.");
 }
 
 function tiles(patients, ...flagged) {

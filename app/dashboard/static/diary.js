@@ -27,6 +27,7 @@ function timeField() {
 function form(path, action, fields, read) {
   const button = h("button.primary", action);
   const status = h("p", { role: "status" });
+  const clear = h("button.inline", { type: "reset" }, "Clear the form");
   let now = null; // kept over a failure, so that a second try replaces the first if that did arrive
   async function onsubmit(event) {
     event.preventDefault();
@@ -47,7 +48,7 @@ function form(path, action, fields, read) {
     status.scrollIntoView({ block: "nearest" });
     setTimeout(() => (button.disabled = false), 1000); // a hand that shakes may press twice
   }
-  const element = h("form.stack.diary", { onsubmit, oninput: () => (now = null) }, fields, button, status);
+  const element = h("form.stack.diary", { onsubmit, oninput: () => (now = null) }, fields, button, status, clear);
   return element;
 }
 

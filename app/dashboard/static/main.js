@@ -19,7 +19,7 @@ const VIEWS = [
   [/^\/patients\/([\w.-]+)\/models$/, modelsView],
 ];
 
-const [main, nav, trouble] = ["view", "nav", "trouble"].map((id) => document.getElementById(id));
+const [main, nav, banner, trouble] = ["view", "nav", "banner", "trouble"].map((id) => document.getElementById(id));
 let me = null;
 let view = null;
 let visits = 0;
@@ -38,7 +38,9 @@ function readAddress() {
 }
 
 async function identify() {
-  if ((await api("heartbeat")).needs_token && !token()) throw new Refusal(401, "");
+  const server = await api("heartbeat");
+  fill(banner, server.banner).hidden = !server.banner;
+  if (server.needs_token && !token()) throw new Refusal(401, "");
   const identity = await api("v1/me");
   // A patient's phone should stay signed in, and its token can read nothing.
   if (identity.role === "device") setToken(token(), true);

@@ -1,19 +1,24 @@
 // The model registry: for the population, or for one patient.
 
 import { api, patientLink, patientPath } from "./api.js";
-import { MISSING, blank, card, count, fixed, h, slot, table } from "./dom.js";
+import { blank, card, count, fixed, h, slot, table } from "./dom.js";
 
-const ORIGINS = { packaged: "In the package", file: "From a file", retrained: "Retrained", personal: "Personal" };
+const ORIGINS = { packaged: "Packaged", file: "From a file", retrained: "Retrained", personal: "Personal" };
+const FITTED_ON = {
+  packaged: "Composed recordings, not clinical ratings",
+  retrained: "Diary ratings",
+  personal: "This patient's diary ratings",
+};
 const HELD_OUT = { patients: "left out of fitting", later_days: "on later days" };
 const MOST_DECISIONS = 100;
 
 const when = (time) => d3.utcFormat("%-d %b %Y, %H:%M UTC")(new Date(time));
 
 function versions({ live, models }) {
-  const fittedOn = (model) =>
-    Object.keys(model.data).length
-      ? h("details", h("summary", "Data and settings"), h("pre", JSON.stringify({ ...model.data, ...model.settings }, null, 1)))
-      : MISSING;
+  const fittedOn = ({ origin, data, settings }) => [
+    FITTED_ON[origin],
+    h("details", h("summary", "Data and settings"), h("pre", JSON.stringify({ data, settings }, null, 1))),
+  ];
   const columns = [
     ["Version", (model) => [h("code", model.version), " ", model.version === live && h("span.flag.live", "Live")], "nowrap"],
     ["Origin", (model) => [ORIGINS[model.origin], h("small", when(model.created))], "nowrap"],
@@ -23,7 +28,7 @@ function versions({ live, models }) {
   ];
   const caption = "Error is the mean squared error against diary ratings that the model was not fitted on. Lower is better.";
   const none = blank(`There is no personal model. The population model ${live} scores this patient.`);
-  return card("Versions", caption, models.length ? table(columns, models) : none);
+  return card("Versions", caption, models.length ? h("div.reflow", table(columns, models)) : none);
 }
 
 function evidence({ held_out, patients, segments, error, alpha, comparisons }) {

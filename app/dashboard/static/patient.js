@@ -30,7 +30,7 @@ function weekTable(weeks) {
     ["Daytime wear", (week) => fixed(week.wear_h, 1, " h"), "number"],
   ];
   const caption = "Daytime is 08:00 to 22:00. A valid day has 10 hours of daytime wear, and a week counts with 3 of them.";
-  return weeks.length > 0 && card("Weekly measures", caption, table(columns, weeks.toReversed()));
+  return weeks.length > 0 && card("Weekly measures", caption, h("div.reflow", table(columns, weeks.toReversed())));
 }
 
 function charts(profile, response, days, weeks) {
@@ -38,26 +38,25 @@ function charts(profile, response, days, weeks) {
   const noDoses = response ? "Too little daytime wear after a dose." : "No doses are recorded in this period.";
   return h(
     "div.columns",
-    card("Daily profile", "Share of wear with tremor. Hatched: too little wear.", hasBars(profile) ? profileChart(profile) : blank("No hour has 30 minutes of wear yet.")),
-    card("After a dose", "Share of daytime wear with tremor.", hasBars(response?.curve) ? doseChart(response.curve) : blank(noDoses)),
-    card("Week on week", "Daytime tremor: a dot a day, a line a week.", days.some((day) => day.valid) ? weekChart(days, weeks) : blank("No day has 10 hours of daytime wear yet.")),
+    card("Daily profile", "Tremor time. Pale: night. Hatched: too little wear.", hasBars(profile) ? profileChart(profile) : blank("No hour has 30 minutes of wear yet.")),
+    card("After a dose", "Tremor time, in the daytime.", hasBars(response?.curve) ? doseChart(response.curve) : blank(noDoses)),
+    card("Week on week", "Daytime tremor time: a dot a day, a line a week.", days.some((day) => day.valid) ? weekChart(days, weeks) : blank("No day has 10 hours of daytime wear yet.")),
   );
 }
 
-function latest(id, { rows, shades, cells, marks }) {
+function latest(id, { rows, shades, cells }, dated, entries) {
   const windows = [...new Map(cells.toReversed().map((cell) => [cell.start_s, cell])).values()].slice(0, LATEST_ROWS);
   const link = (cell) =>
-    h("a", { href: `${patientLink(id)}/windows/${cell.start_s}` }, `${rows[cell.row]}, ${clock(cell.start_h)}`);
+    h("a", { href: `${patientLink(id)}/windows/${cell.start_s}` }, `${rows[cell.row]}, ${dated ? "" : "+"}${clock(cell.start_h)}`);
   const windowColumns = [
     ["Start", link, "nowrap"],
     ["Result", (cell) => shades[cell.shade].label],
     ["Tremor time", (cell) => percent(cell.tremor_percent), "number"],
   ];
-  const entries = marks.toSorted((a, b) => b.row - a.row || b.hour - a.hour).slice(0, LATEST_ROWS);
-  const entryColumns = [["Day", (mark) => rows[mark.row], "nowrap"], ["Entry", (mark) => mark.text, "text"]];
+  const entryColumns = [[dated ? "Time" : "Time (UTC)", (entry) => entry.time], ["Entry", (entry) => entry.text, "text"]];
   return h(
     "div.columns",
-    card("Latest windows", null, table(windowColumns, windows)),
+    windows.length > 0 && card("Latest windows", null, table(windowColumns, windows)),
     card("Latest diary entries and doses", null, entries.length ? table(entryColumns, entries) : blank("None in this period.")),
   );
 }
@@ -109,12 +108,17 @@ function controls(id, period, problem) {
     await download(path).then(() => fill(problem), (error) => fill(problem, h("p.problem", sentence(error))));
   }
   const days = period.get("days");
-  // A year that is half typed is a valid date too, but not one to go to.
-  const onEnd = ({ target }) => target.validity.valid && go("end", target.value);
+  // Typing passes through other valid dates on its way, so it is given time to finish.
+  let typing;
+  const onEnd = ({ target }) => {
+    clearTimeout(typing);
+    typing = setTimeout(() => target.isConnected && target.validity.valid && go("end", target.value), 900);
+  };
   return h(
     "div.controls",
     h("select", { "aria-label": "Period", onchange: ({ target }) => go("days", target.value) }, options({ [days]: `${days} days`, ...PERIODS }, days)),
-    h("label.muted", "up to ", h("input", { type: "date", min: "1990-01-01", max: "2199-01-01", value: period.get("end"), onchange: onEnd })),
+    h("label.muted.nowrap", "up to ", h("input", { type: "date", min: "1990-01-01", max: "2199-01-01", value: period.get("end"), onchange: onEnd })),
+    period.has("end") && h("button", { onclick: () => go("end", null) }, "Latest"),
     h("select", { "aria-label": "Download", onchange: onDownload, style: "width: 8.5rem" }, options({ "": "Download", ...DOWNLOADS })),
     h("a.button.primary", { href: `${patientLink(id)}/diary` }, "Add to diary"),
   );
@@ -147,18 +151,20 @@ export function patientView({ me, query }, id) {
   });
   const figures = slot((...data) => data[2].length > 0 && charts(...data));
   const weeks = slot(weekTable);
-  const recent = slot((data) => latest(id, data));
+  const recent = slot((data, dated, entries) => data.cells.length + entries.length > 0 && latest(id, data, dated, entries));
   const models = slot((versions) =>
     versions.length > 0 &&
     h("p.caption", `Scored by model ${versions.join(", ")}. `, h("a", { href: `${patientLink(id)}/models` }, "This patient's models")),
   );
-  const body = h("div.stack", answers, map, figures, weeks, recent, models);
+  const body = h("div.stack", answers, map, figures, weeks);
   const heading = h("div.heading", h("div", h("h1", id), facts), controls(id, period, problem));
-  const element = h("div.stack", heading, problem, notes, empty, body);
+  const element = h("div.stack", heading, problem, notes, empty, body, recent, models);
 
   async function refresh() {
     const summary = await api(`${patientPath(id)}/summary?${period}`);
     body.hidden = !summary.map.cells.length;
+    const endInput = heading.querySelector("input");
+    if (!period.has("end") && endInput !== document.activeElement) endInput.value = summary.days.at(-1)?.first_day ?? "";
     facts.show(summary.period, summary.timezone, summary.watch && ago(summary.silent_s));
     notes.show([...watchNotes(summary), ...summary.notes]);
     empty.show(body.hidden, Boolean(summary.watch));
@@ -166,7 +172,7 @@ export function patientView({ me, query }, id) {
     map.show(summary.map, summary.days);
     figures.show(summary.profile, summary.dose_response, summary.days, summary.weeks);
     weeks.show(summary.weeks);
-    recent.show(summary.map);
+    recent.show(summary.map, Boolean(summary.timezone), summary.latest_entries);
     models.show(summary.model_versions);
   }
 

@@ -1,7 +1,7 @@
 // One window, and why it got its class.
 
 import { api, patientLink, patientPath } from "./api.js";
-import { chart, key, stroke, swatch } from "./charts.js";
+import { chart, key, swatch } from "./charts.js";
 import { blank, card, fixed, h, percent, slot } from "./dom.js";
 
 const INK = "var(--ink)";
@@ -10,6 +10,10 @@ const UNSCORED = {
   not_worn: "Not scored: the watch was not worn",
   insufficient_data: "Not scored: too little usable data",
 };
+const HOW_TO_READ =
+  "The model sorts the smoothed seconds from calmest to strongest, and asks which class most likely gave that curve.";
+const NO_CURVES = "Its model or its seconds are no longer stored.";
+const STROKE = { d: "M0 7h16", "stroke-width": 2 };
 // No tremor is 0 g, which a plain log axis cannot show.
 const AMPLITUDE_AXIS = {
   type: "symlog",
@@ -59,7 +63,7 @@ function secondsChart({ tremor_g, smoothed_g, off_wrist }) {
   const minute = (_, second) => second / 60;
   const span = { x1: minute, x2: (_, second) => (second + 1) / 60, y1: 0, y2: 1, shapeRendering: "crispEdges" };
   const options = () => ({
-    height: 300,
+    height: 260,
     marginLeft: 54,
     marginBottom: 38,
     x: { domain: [0, 20], ticks: 5, label: "Minutes into the window", labelAnchor: "center", labelArrow: false },
@@ -74,7 +78,7 @@ function secondsChart({ tremor_g, smoothed_g, off_wrist }) {
   const legend = h(
     "ul.legend",
     key("each second", h("circle", { cx: 8, cy: 7, r: 2.5, fill: "var(--tremor)" })),
-    stroke("smoothed", INK),
+    key("smoothed", h("path", { ...STROKE, stroke: INK })),
     swatch("not worn", "url(#not_worn)"),
     swatch("no usable data", "#eceff2"),
   );
@@ -84,34 +88,36 @@ function secondsChart({ tremor_g, smoothed_g, off_wrist }) {
 /** The value at `x` of a line through the points. */
 const along = (xs, ys, x) => d3.scaleLinear(xs, ys).clamp(true)(x);
 
-function classChart({ shares, window_g, classes, personal }, colours) {
-  const spare = d3.quantize(d3.interpolateRgb("#f3a24a", "#6b2508"), Math.max(classes.length - 1, 2));
-  const colourOf = (each, rank) => (personal ? (rank ? spare[rank - 1] : NO_TREMOR_LINE) : inkOf(colours.get(each.label)));
-  const classMarks = (each, rank) => {
-    const colour = colourOf(each, rank);
+/** A panel for each class, since their bands overlap too much to share one. */
+function classPanels({ shares, window_g, classes, personal }, colours) {
+  const panel = (each) => {
+    const colour = personal ? "var(--tremor)" : inkOf(colours.get(each.label));
     const onMean = { x: (share) => share, y: (share) => along(shares, each.mean_g, share) };
-    return [
-      Plot.areaY(shares, { x: shares, y1: each.low_g, y2: each.high_g, fill: colour, fillOpacity: 0.13 }),
-      Plot.line(shares, { x: shares, y: each.mean_g, stroke: colour, strokeWidth: 2 }),
-      Plot.dot(each.informative_shares, { ...onMean, symbol: "diamond", r: 3, fill: "#fff", stroke: colour, className: "informative" }),
-    ];
+    const options = () => ({
+      height: 240,
+      marginLeft: 54,
+      marginTop: 12,
+      marginBottom: 38,
+      x: { domain: [0, 1], ticks: 2, tickFormat: "%", label: "Calmest to strongest", labelAnchor: "center", labelArrow: false },
+      y: AMPLITUDE_AXIS,
+      marks: [
+        Plot.areaY(shares, { x: shares, y1: each.low_g, y2: each.high_g, fill: colour, fillOpacity: 0.18 }),
+        Plot.line(shares, { x: shares, y: each.mean_g, stroke: colour, strokeWidth: 2, strokeDasharray: "5 4" }),
+        Plot.line(shares, { x: shares, y: window_g, stroke: INK, strokeWidth: 2 }),
+        Plot.dot(each.informative_shares, { ...onMean, symbol: "diamond", r: 3, fill: "#fff", stroke: colour, className: "informative" }),
+      ],
+    });
+    return h("div", h("h3", each.label), chart(`The window beside the class ${each.label}`, options));
   };
-  const options = () => ({
-    height: 300,
-    marginLeft: 54,
-    marginBottom: 38,
-    x: { domain: [0, 1], ticks: 5, tickFormat: "%", label: "Seconds, from calmest to strongest", labelAnchor: "center", labelArrow: false },
-    y: AMPLITUDE_AXIS,
-    marks: [classes.map(classMarks), Plot.line(shares, { x: shares, y: window_g, stroke: INK, strokeWidth: 2.5 })],
-  });
   const legend = h(
     "ul.legend",
-    stroke("this window", INK),
-    classes.map((each, rank) => stroke(each.label, colourOf(each, rank))),
+    key("this window", h("path", { ...STROKE, stroke: INK })),
+    key("class mean", h("path", { ...STROKE, stroke: "var(--muted)", "stroke-dasharray": "6 4" })),
+    swatch("band (two standard deviations)", "#e3e7ea"),
     key("informative timestamp", h("path", { d: "M8 1l4 6-4 6-4-6z", fill: "#fff", stroke: INK })),
   );
   const note = "These are the population model's classes. A personal model then put the result on this patient's scale.";
-  return [chart("The window beside each class", options), legend, personal && h("p.caption", note)];
+  return [h("div.columns.panels", classes.map(panel)), legend, personal && h("p.caption", note)];
 }
 
 function page(id, detail) {
@@ -128,18 +134,17 @@ function page(id, detail) {
     ),
     h("div.controls", step(detail.previous_s, "← Earlier"), step(detail.next_s, "Later →")),
   );
-  const noCurves = scored ? "Its model or its seconds are no longer stored." : "Only a scored window has a class.";
   return h(
     "div.stack",
     heading,
     score.provisional && h("p.notes", "This window is still open, so its result may change."),
-    scored && facts(score),
     h(
-      "div.columns",
+      scored ? "div.columns.wide-and-narrow" : "div",
       card("Second by second", "Tremor amplitude (RMS). 0 means that none was found.", secondsChart(detail)),
-      card("Against each class", "The smoothed seconds, sorted, with each class's mean and band.", curves ? classChart(curves, colours) : blank(noCurves)),
+      scored &&
+        h("div.stack", card("Probabilities", `By model ${score.model_version}.`, probabilityChart(score.probabilities, colours)), facts(score)),
     ),
-    scored && card("Probabilities", `By model ${score.model_version}.`, probabilityChart(score.probabilities, colours)),
+    scored && card("Against each class", curves && HOW_TO_READ, curves ? classPanels(curves, colours) : blank(NO_CURVES)),
   );
 }
 
