@@ -81,6 +81,9 @@ def load_for(model: MotionCode, path: Path, columns: Columns, part: Part) -> Dat
 
 def fit(model: MotionCode, data: Dataset, align: Align) -> MotionCode:
     labels = data.labels.tolist()
+    spellings = Counter(name.casefold().rstrip(".") for name in data.classes)
+    if alike := [name for name in data.classes if spellings[name.casefold().rstrip(".")] > 1]:
+        note(f"warning: {text.quoted(alike)} are taken as different classes")
     if len(set(labels)) > max(20, len(labels) / 2):
         raise InputError(
             f"{data.name}: has {len(set(labels))} labels for {len(labels)} series: are they classes?"

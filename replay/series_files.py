@@ -1,5 +1,6 @@
 """Read a user's series, whatever their format."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -51,7 +52,7 @@ def read_series(path: Path, columns: Columns | None = None, part: Part = "TRAIN"
         )
     if ".ts" in path.suffixes[-2:] or any(line.lower().startswith("@data") for _, line in lines[:200]):
         return read_ts(path, lines)
-    if columns != Columns() or _has_header(lines, columns):
+    if replace(columns, encoding=None) != Columns() or _has_header(lines, columns):
         if path.suffix.lower() == ".gz":
             raise InputError(f"{path}: unpack it first: tables with a header are read only as they are")
         return read_series_table(path, columns)
@@ -77,6 +78,8 @@ def _has_header(lines: list[Line], columns: Columns) -> bool:
             len(names) > 1 or (ascending and len(cells) > 1)
         ):
             return True
+        if len(names) <= 1 and len(cells) > 2:
+            break  # the series have begun
     return False
 
 

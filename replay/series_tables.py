@@ -11,6 +11,7 @@ import numpy as np
 from ..ingest import text
 from ..ingest.cells import decimal_mark, parse_number
 from ..ingest.errors import InputError
+from ..ingest.options import DateOrder
 from ..ingest.tables import Table, is_missing, read_table
 from ..model.series import Floats
 from .archive_files import by_channel, item_of, label_name, parse_values
@@ -27,13 +28,15 @@ KNOWN = (*LABEL, *GROUP, *ID, *TIME, *VALUE)
 
 @dataclass(frozen=True)
 class Columns:
-    """Names that the user gave, in place of the usual ones."""
+    """What the user said of a table: names in place of the usual ones, and how its cells are written."""
 
     label: str | None = None
     id: str | None = None
     time: str | None = None
     group: str | None = None
     values: Sequence[str] = ()
+    encoding: str | None = None
+    date_order: DateOrder | None = None
 
     @property
     def expected(self) -> list[str]:
@@ -41,7 +44,7 @@ class Columns:
 
 
 def read_series_table(path: Path, columns: Columns) -> Dataset:
-    table = read_table(path, columns.expected)
+    table = read_table(path, columns.expected, encoding=columns.encoding)
     if not len(table):
         raise InputError(f"{path}: has a header but no rows")
     label, name = _column(table, columns.label, LABEL), _column(table, columns.id, ID)
@@ -54,6 +57,7 @@ def read_series_table(path: Path, columns: Columns) -> Dataset:
     rest = named or [
         c for c in range(len(table.names)) if c not in (label, name, time, group) and _used(table, c)
     ]
+    rest = named or _with_numbers(table, rest)
     if not rest:
         raise InputError(f"{path}: has no column of values beside {text.quoted(table.names)}")
 
@@ -66,7 +70,7 @@ def read_series_table(path: Path, columns: Columns) -> Dataset:
         )
     if not named and (value := table.find(*VALUE)) is not None:
         rest = [value]
-    return _long(table, group if name is None else name, label, group, time, rest)
+    return _long(table, group if name is None else name, label, group, time, rest, columns.date_order)
 
 
 def _column(table: Table, given: str | None, usual: Sequence[str]) -> int | None:
@@ -90,6 +94,20 @@ def _used(table: Table, column: int) -> bool:
     return any(cells)
 
 
+def _with_numbers(table: Table, columns: list[int]) -> list[int]:
+    """Without the columns of remarks, which have text but no number."""
+    channel = table.find(*CHANNEL)
+    wordy = [
+        column
+        for column in columns
+        if column != channel
+        and not _has_number(table, column)
+        and not all(is_missing(row[column]) for row in table.rows)
+    ]
+    table.notes += [f"column {table.names[column]!r} has no numbers, and was left out" for column in wordy]
+    return [column for column in columns if column not in wordy]
+
+
 def _wide(
     table: Table,
     ids: list[str | None],
@@ -107,7 +125,18 @@ def _wide(
             f"{names[stems.index(usual)]!r}: remove them, give their role (--label-column, --id-column, "
             "--group-column), or use a long table for several channels"
         )
-    times = np.array([parse_number(name, decimal_mark(names)) for name in names])
+    mark = decimal_mark(names)
+    times = np.array([parse_number(name, mark) for name in names])
+    # Names such as t1, t10, t2 say where each point belongs, however the columns were sorted.
+    counted = [re.fullmatch(r"\D*(\d+)\D*", name) for name in names]
+    places = (
+        np.array([float(found[1]) if found else np.nan for found in counted])
+        if np.isnan(times).any()
+        else times
+    )
+    if not np.isnan(places).any():
+        order = np.argsort(places, kind="stable")
+        columns, times = [columns[place] for place in order], times[order]
     decimal = decimal_mark(row[column] for row in table.rows[:20] for column in columns[:200])
     items = []
     for row, line, name, label, group in zip(table.rows, table.lines, ids, labels, groups, strict=True):
@@ -122,10 +151,16 @@ def _wide(
 
 
 def _long(
-    table: Table, name: int | None, label: int | None, group: int | None, time: int | None, columns: list[int]
+    table: Table,
+    name: int | None,
+    label: int | None,
+    group: int | None,
+    time: int | None,
+    columns: list[int],
+    date_order: DateOrder | None,
 ) -> Dataset:
     channels, values = _channels(table, columns, timed=time is not None)
-    times, dated = (None, False) if time is None else _times(table, time)
+    times, dated = (None, False) if time is None else _times(table, time, date_order)
     ids, groups = _cells(table, name), _cells(table, group)
     labels = [label_name(cell) for cell in _cells(table, label)]
     members: dict[tuple[str | None, str], list[int]] = {}
@@ -152,9 +187,6 @@ def _channels(table: Table, columns: list[int], *, timed: bool) -> tuple[list[st
     """The channels' names, and values (channels, rows)."""
     channel = table.find(*CHANNEL)
     if channel is None:
-        wordy = [c for c in columns if len(columns) > 1 and not _has_number(table, c)]
-        table.notes += [f"column {table.names[c]!r} has no numbers, and was left out" for c in wordy]
-        columns = [column for column in columns if column not in wordy] or columns
         return [table.names[c] for c in columns], np.array([_numbers(table, c) for c in columns])
     columns = [column for column in columns if column != channel]
     if not timed or len(columns) != 1:
@@ -173,11 +205,11 @@ def _numbers(table: Table, column: int) -> Floats:
     return np.array(table.numbers(column), dtype=np.float64)
 
 
-def _times(table: Table, column: int) -> tuple[Floats, bool]:
+def _times(table: Table, column: int, date_order: DateOrder | None) -> tuple[Floats, bool]:
     """The times, and whether they were dates."""
     for row, cells in enumerate(table.rows):
         if is_missing(cells[column]):
             raise table.error(row, column, "is no time: fill it in, or remove the row")
     if _has_number(table, column):
         return _numbers(table, column), False
-    return np.array(table.times(column, zone=UTC), dtype=np.float64), True
+    return np.array(table.times(column, zone=UTC, date_order=date_order), dtype=np.float64), True

@@ -20,6 +20,7 @@ SAME = {
     "plain.ts": b"# note\n@problemName x\n@classLabel true 1 2\n@data\n0.5,?,2:1\n-1,3.25:2\n",
     "timed.ts": b"@timeStamps true\n@classLabel true 1 2\n@data\n(0,0.5),(2,2):1\n(0,-1),(1,3.25):2\n",
     "wide.csv": b"id,t0,t1,t2,Class\na,0.5,,2,1\nb,-1,3.25,,2\n",
+    "sorted.csv": b"label,remarks,p10,p8,p9\n1,fine,2,0.5,\n2,,,-1,3.25\n",
     "pandas.csv": b",0,1,2,label\n0,0.5,,2,1.0\n1,-1,3.25,,2.0\n",
     "german.csv": "\ufeffMessung\nlabel;0;1;2\n1;0,5;;2\n2;-1;3,25;\n".encode(),
     "long.csv": LONG.encode(),
