@@ -31,8 +31,9 @@ class Change(BaseModel):
 @router.get("/models")
 def list_models(_: Reader, context: Context) -> Models:
     """The population models, refused candidates included."""
-    context.model_for.refresh()
-    return Models(live=context.model_for.population.version, models=context.model_for.registry.records())
+    models = context.model_for
+    models.keep_base()
+    return Models(live=models.population_version(), models=models.registry.records())
 
 
 @router.get("/models/decisions")
@@ -64,8 +65,9 @@ def roll_back_model(caller: Admin, context: Context, change: Change | None = Non
 def list_personal_models(patient_id: str, _: Reader, context: Context) -> Models:
     """The patient's personal models. `live` is the population model unless one of them scores."""
     models = context.model_for
-    models.refresh()
-    return Models(live=models(patient_id).version, models=models.registry.records(patient_id))
+    population = models.population_version()
+    live = models.registry.promotions(patient_id).live(population) or population
+    return Models(live=live, models=models.registry.records(patient_id))
 
 
 @router.get("/patients/{patient_id}/models/decisions")
@@ -84,7 +86,7 @@ def roll_back_personal_model(
 
 
 def _visible(version: str, caller: Caller, context: Services) -> ModelRecord:
-    context.model_for.refresh()
+    context.model_for.keep_base()
     record = context.model_for.registry.find(version)
     if record is None or (record.patient_id and not caller.covers(record.patient_id)):
         raise HTTPException(404, str(UnknownVersionError(version)))

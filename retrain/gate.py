@@ -23,23 +23,22 @@ _TESTED = "tested_labels"
 def sign_flip_p(gains: Floats) -> float:
     """How often the gains would sum this high if each were as likely to have been a loss.
 
-    `gains` is (clusters, candidates). The best candidate is set against the best under each change
-    of signs, so that choosing it is paid for. Exact for a few clusters, and from seeded draws for
-    more. However large one gain is, it alone cannot bring this under one half.
+    Exact for a few gains, and from seeded draws for more. However large one gain is, it alone
+    cannot bring this under one half.
     """
     count = len(gains)
-    least = gains.sum(axis=0).max() - 1e-9 * np.abs(gains).sum()
+    least = gains.sum() - 1e-9 * np.abs(gains).sum()
     if count <= _EXACT_UP_TO:
         signs = 1 - 2 * (np.arange(2**count)[:, None] >> np.arange(count) & 1)
-        return float(np.mean((signs @ gains).max(axis=1) >= least))
+        return float(np.mean(signs @ gains >= least))
     rng = np.random.default_rng(0)
     sums = [(1 - 2 * rng.integers(2, size=(_DRAWS // 20, count))) @ gains for _ in range(20)]
-    return float((1 + np.sum(np.concatenate(sums).max(axis=1) >= least)) / (1 + _DRAWS))
+    return float((1 + np.sum(np.concatenate(sums) >= least)) / (1 + _DRAWS))
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Candidates' predictions for held-out segments.
+    """A candidate's predictions for held-out segments.
 
     Segments of one `cluster` (a patient, or a day) are not independent, so each cluster is one
     observation. Its mean squared error has weight √n, as in BEAT-PD's score.
@@ -47,7 +46,7 @@ class Trial:
 
     cluster: ArrayLike
     truth: Floats
-    candidates: Sequence[Floats]
+    predicted: Floats
     alpha: float
 
     def error(self, predicted: Floats) -> float:
@@ -60,10 +59,8 @@ class Trial:
         predicted: Floats,
         margin: float = 0.0,
     ) -> Comparison:
-        """The best candidate against a rival's predictions."""
-        to_beat = np.square(self.truth - predicted) + (margin or -NEGLIGIBLE_ERROR)
-        gains = [self._shares(to_beat - np.square(self.truth - candidate)) for candidate in self.candidates]
-        p_value = sign_flip_p(np.column_stack(gains))
+        gains = np.square(self.truth - predicted) - np.square(self.truth - self.predicted)
+        p_value = sign_flip_p(self._shares(gains + (margin or -NEGLIGIBLE_ERROR)))
         return Comparison(
             rival=rival,
             name=name,

@@ -176,7 +176,7 @@ class Job:
         )
 
     def _check_still_live(self, live: HeldOut) -> None:
-        now = self.models.registry.promotions().live() or self.models.base.version
+        now = self.models.population_version()
         if now != live.model.version:
             raise InputError(f"model {now} was made live by hand while the job ran: run it again")
 

@@ -68,7 +68,7 @@ def try_personal(
     def trial_on(rows: NDArray[np.bool_]) -> Trial:
         # A few days are too few observations for any gain to pass, so there each label is one.
         by_day = len(set(day[rows])) >= _FEWEST_DAYS_AS_CLUSTERS
-        return Trial(day[rows] if by_day else time_s[rows], truth[rows], [predicted[rows]], options.alpha)
+        return Trial(day[rows] if by_day else time_s[rows], truth[rows], predicted[rows], options.alpha)
 
     trial = trial_on(later)
     comparisons = [

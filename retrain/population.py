@@ -8,6 +8,7 @@ from math import ceil, log2
 import numpy as np
 from numpy.typing import NDArray
 
+from ..replay.metrics import beat_pd_score
 from ..store.model_records import Comparison, Evaluation
 from ..streaming.adapted import RATING_LABELS, expected_severity, on_rating_scale, predictors
 from ..streaming.severity import SeverityModel
@@ -22,7 +23,7 @@ FOLDS = 5
 FEWEST_SEGMENTS = 30
 FEWEST_IN_CLASS = 5
 # To move to the labels' scale, a candidate may lose this share of the baseline's error to the translation.
-TRANSLATION_MARGIN = 0.05
+TRANSLATION_MARGIN = 0.1
 
 Rows = NDArray[np.intp]
 
@@ -82,7 +83,7 @@ def try_candidate(
 ) -> Candidate:
     """Cross-validate each recipe by patient, then fit the best on everyone."""
     folds = assign_folds(segments.reports)
-    patient_ids = [report.patient_id for report in segments.reports]
+    patient_ids, truth = np.array([report.patient_id for report in segments.reports]), segments.ratings
     fold_of = np.array([folds[patient_id] for patient_id in patient_ids])
     splits = [(np.flatnonzero(fold_of != f), np.flatnonzero(fold_of == f)) for f in range(fold_of.max() + 1)]
     recipes = _recipes(segments, options)
@@ -94,14 +95,22 @@ def try_candidate(
             predicted[name][held] = expected_severity(fold_models[name][-1], segments[held].seconds)
         advance(done / (len(splits) + 1))
 
-    trial = Trial(patient_ids, segments.ratings, list(predicted.values()), options.alpha)
-    errors = {name: trial.error(predicted[name]) for name in recipes}
-    best = min(errors, key=errors.__getitem__)
+    def errors_on(rows: Rows) -> dict[str, float]:
+        return {
+            name: beat_pd_score(patient_ids[rows], truth[rows], predicted[name][rows]) for name in recipes
+        }
+
+    # The choice of recipe is part of what is tested, so the held-out patients have no say in it.
+    chosen = np.zeros(len(segments))
+    for known, held in splits:
+        chosen[held] = predicted[_lowest(errors_on(known))][held]
+    trial, errors = Trial(patient_ids, truth, chosen, options.alpha), errors_on(np.arange(len(segments)))
+    best = _lowest(errors)
     evaluation = Evaluation(
         held_out="patients",
         patients=len(folds),
         segments=len(segments),
-        error=errors[best],
+        error=trial.error(chosen),
         alpha=options.alpha,
         comparisons=_comparisons(trial, splits, live.model, live.probabilities(segments)),
     )
@@ -113,7 +122,7 @@ def objection(candidate: SeverityModel, live: SeverityModel, segments: Segments)
     if candidate.version == live.version:
         return "The candidate is the live model itself."
     if 0 not in learnable(segments.reports):
-        return f"Missing class: under {FEWEST_IN_CLASS} segments are rated 0, so it cannot learn when to say none."
+        return f"Missing class: under {FEWEST_IN_CLASS} segments are rated 0, so it cannot learn 'none'."
     return None
 
 
@@ -166,6 +175,10 @@ def _recipes(segments: Segments, options: RetrainOptions) -> dict[str, Callable[
         return adapt(default, x[rows], segments[rows].ratings, segments[rows].summary())
 
     return {"a new Motion Code": fit_afresh, "the packaged Motion Code adapted to the labels": adapt_default}
+
+
+def _lowest(errors: dict[str, float]) -> str:
+    return min(errors, key=errors.__getitem__)
 
 
 def _comparisons(

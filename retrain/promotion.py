@@ -1,4 +1,4 @@
-"""Promotions and rollbacks by hand."""
+"""Promotions and rollbacks by hand. They work even when the live model is damaged."""
 
 from ..ingest.errors import InputError
 from ..store.model_records import Decision
@@ -7,16 +7,16 @@ from ..streaming.live_models import LiveModels
 
 def promote(models: LiveModels, version: str, reason: str = "") -> Decision:
     """Make a version live without the gate: for everyone, or if it is personal, for its patient."""
-    models.refresh()
+    models.keep_base()
     record = models.registry.record(version)
     models.load(version)  # what cannot be loaded must never go live
-    population = models.population.version
+    population = models.population_version()
     if record.base_version not in (None, population):
         raise InputError(
             f"{version} adapts {record.base_version}, but the population model is {population}: "
             f"promote {record.base_version} first, or run `tremorline retrain`"
         )
-    previous = models(record.patient_id).version if record.patient_id else population
+    previous = models.registry.promotions(record.patient_id).live(record.base_version or "") or population
     if previous == version:
         raise InputError(f"{version} is live already")
     decision = Decision(
@@ -34,8 +34,7 @@ def promote(models: LiveModels, version: str, reason: str = "") -> Decision:
 
 def roll_back(models: LiveModels, patient_id: str | None = None, reason: str = "") -> Decision:
     """Undo the last change of the population model, or of one patient's, that is not yet undone."""
-    models.refresh()
-    base_version = models.population.version if patient_id else ""
+    base_version = models.population_version() if patient_id else ""
     versions = models.registry.promotions(patient_id).by_base.get(base_version, [])
     if not versions:
         whose = f"no personal model of {patient_id} on {base_version}" if patient_id else "no model"

@@ -73,11 +73,6 @@ class LiveModels:
     def population(self) -> SeverityModel:
         return self._current().population
 
-    @property
-    def personal_versions(self) -> dict[str, str]:
-        """The live personal version of each patient who has one."""
-        return dict(self._current().personal)
-
     def load(self, version: str) -> SeverityModel:
         """Any version that has scored or was stored. Raises `UnknownVersionError` for another."""
         if version == self.base.version:
@@ -88,14 +83,21 @@ class LiveModels:
         base = unadapted(self._load_population(record.base_version))
         return _checked(AdaptedModel(base, self.registry.model(record)), version)
 
+    def keep_base(self) -> None:
+        """Store `base`, so that its scores can still be explained once an upgrade has replaced it."""
+        self.registry.add(describe(self.base, self._origin), self.base.to_bytes())
+
+    def population_version(self) -> str:
+        """As the registry has it this instant, even if that model cannot be loaded."""
+        return self.registry.promotions().live() or self.base.version
+
     def refresh(self) -> None:
         """Read the registry now, and raise if that fails."""
         with self._polling:
             if self._live is None:
-                # So that its scores can still be explained once an upgrade has replaced it.
-                self.registry.add(describe(self.base, self._origin), self.base.to_bytes())
+                self.keep_base()
             before, now_s = self._live or _Live(self.base), self._now_s()
-            population = self._load_population(self.registry.promotions().live() or self.base.version)
+            population = self._load_population(self.population_version())
             stamp = self.registry.personal_stamp()
             same = population.version == before.population.version
             if not same or stamp != before.stamp or now_s - before.read_s > _REREAD_S:

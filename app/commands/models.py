@@ -46,7 +46,7 @@ Reason = Annotated[str, typer.Option(help="Kept with the decision.", show_defaul
 def open_registry(settings: Settings) -> Iterator[tuple[Store, LiveModels]]:
     with open_store(settings) as store:
         models = open_models(settings, store)
-        models.refresh()
+        models.keep_base()
         yield store, models
 
 
@@ -69,10 +69,13 @@ def list_models(
     """List the population's versions, newest first; with --patient, their personal ones too."""
     with open_registry(load_settings(data_dir=data_dir)) as (_, models):
         records = (models.registry.records(patient) if patient else []) + models.registry.records()
-        live = models(patient) if patient else models.population
-        _print(records, version_lines(records, live.version), output_format)
-        if not patient and models.personal_versions:
-            note(f"Patients scored by a personal model: {len(models.personal_versions)}; see --patient ID.")
+        live = models.population_version()
+        personal = {
+            p: v for p, each in models.registry.personal_promotions().items() if (v := each.live(live))
+        }
+        _print(records, version_lines(records, personal.get(patient or "", live)), output_format)
+        if personal and not patient:
+            note(f"Patients scored by a personal model: {len(personal)}; see --patient ID.")
 
 
 @app.command()
@@ -83,7 +86,7 @@ def show(
 ) -> None:
     """Show a version's data, settings and metrics, and what was decided about it."""
     with open_registry(load_settings(data_dir=data_dir)) as (_, models):
-        record = models.registry.record(version or models.population.version)
+        record = models.registry.record(version or models.population_version())
         _print([record], record_lines(record), output_format)
         if output_format is TextFormat.TEXT:
             print_decisions(

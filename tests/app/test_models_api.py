@@ -1,0 +1,62 @@
+import pytest
+
+from support.retraining import add_personal_model, add_population_model
+from support.server import api_client
+from tremorline.app import audit, tokens
+from tremorline.store.base import END_S
+
+SECRET = "a secret for the tests only"
+
+
+def bearer(role, *patient_ids):
+    grant = tokens.new_grant(tokens.Role(role), list(patient_ids), 600)
+    return {"Authorization": f"Bearer {tokens.sign(grant, SECRET)}"}
+
+
+@pytest.fixture
+def client(tmp_path):
+    with api_client(tmp_path, secret=SECRET) as client:
+        client.headers.update(bearer("admin"))
+        yield client
+
+
+def test_promotion_and_rollback(client):
+    services = client.app.state.services
+    default, version = (
+        client.get("/v1/models").json()["live"],
+        add_population_model(services.model_for).version,
+    )
+    promotion = client.post(f"/v1/models/{version}/promote", json={"reason": "A trial."}).json()
+    assert (promotion["previous"], promotion["reason"], promotion["automatic"]) == (
+        default,
+        "A trial.",
+        False,
+    )
+    listed = client.get("/v1/models").json()
+    assert (listed["live"], [model["origin"] for model in listed["models"]]) == (
+        version,
+        ["retrained", "packaged"],
+    )
+    assert client.get(f"/v1/models/{version}").json() == listed["models"][0]
+    rollback = client.post("/v1/models/rollback").json()
+    assert client.get("/v1/models/decisions").json() == {"decisions": [rollback, promotion]}
+    assert services.model_for("a").version == default
+    assert client.post("/v1/models/rollback").status_code == 422
+    assert client.post("/v1/models/none/promote").status_code == 404
+    assert f"model promoted: {default} -> {version}" in [
+        e.action for e in audit.entries(services.store, 0, END_S)
+    ]
+
+
+def test_a_clinician_sees_nothing_of_other_patients_models(client):
+    version = add_personal_model(client.app.state.services.model_for, "hidden").version
+    client.post(f"/v1/models/{version}/promote").raise_for_status()
+    theirs, other = bearer("clinician", "hidden"), bearer("clinician", "mine")
+    assert client.get("/v1/patients/hidden/models", headers=theirs).json()["live"] == version
+    assert len(client.get("/v1/patients/hidden/models/decisions", headers=theirs).json()["decisions"]) == 1
+    assert client.get(f"/v1/models/{version}", headers=theirs).status_code == 200
+    assert client.get(f"/v1/models/{version}", headers=other).status_code == 404
+    for path in ("/v1/models", "/v1/models/decisions", "/v1/patients/mine/models"):
+        text = client.get(path, headers=other).raise_for_status().text
+        assert "hidden" not in text and version not in text
+    assert client.post("/v1/patients/hidden/models/rollback").json()["previous"] == version
