@@ -14,6 +14,7 @@ from ..features.windows import WINDOW_S
 from ..ingest.errors import InputError
 from ..ingest.samples import US_PER_S
 from ..replay.http_sink import HttpSink
+from ..store.base import Store
 from ..store.records import DAY_S, Minute, Watch
 from ..store.sqlite import SqliteStore
 from ..streaming.files import windows_of
@@ -23,7 +24,7 @@ from .context import Services
 from .dashboard.pages import visitors
 from .demo_patients import PATIENTS, Activity, Simulation
 from .output import Format, ScoreWriter
-from .report.zones import set_zone, stored_zone
+from .report.zones import set_zone
 from .server import Server
 from .settings import Settings
 
@@ -47,8 +48,9 @@ _ZONES = (
 def run_demo(data_dir: Path, port: int | None, duration_s: float | None) -> None:
     """Return after `duration_s`. With None, run until interrupted if there is a terminal to do that from."""
     started_s = time.time()
-    zone = _prepare_folder(data_dir, started_s)
+    _refuse_real_data(data_dir)
     server = _open_server(data_dir, port)
+    zone = _enrol(server.services.store, started_s)
     visitors.banner = "This is the demo: every patient here is simulated."
     simulations = [Simulation(patient, ZoneInfo(zone), started_s) for patient in PATIENTS]
     with server.in_background(), closing(HttpSink(server.url)) as sink:
@@ -79,19 +81,23 @@ def _goes_on(elapsed_s: float, duration_s: float | None, filling: bool) -> bool:
     return sys.stdout.isatty() or elapsed_s < unattended_s or visitors.idle_s() < _PAGE_CLOSED_AFTER_S
 
 
-def _prepare_folder(data_dir: Path, now_s: float) -> str:
-    """Refuse a folder with real data, and return the patients' zone: one where they are awake."""
+def _refuse_real_data(data_dir: Path) -> None:
+    """A folder must have no store yet, or one that an earlier demo made."""
+    if not any(data_dir.glob("*.db")):
+        return
     with SqliteStore(data_dir) as store:
-        zone = stored_zone(store, PATIENTS[0].id)
         others = {watch.patient_id for watch in store.watches()} - {patient.id for patient in PATIENTS}
-        used_by_a_server = (data_dir / "serve.lock").exists()
-        if others or (used_by_a_server and zone is None):
+        if others or store.document("demo", "made") is None:
             raise InputError(f"{data_dir} holds data that is not the demo's: choose a new --data-dir")
-        zone = zone or min(
-            _ZONES, key=lambda name: abs(datetime.fromtimestamp(now_s, ZoneInfo(name)).hour - 17)
-        )
-        for patient in PATIENTS:
-            set_zone(store, patient.id, zone)
+
+
+def _enrol(store: Store, now_s: float) -> str:
+    """Start the patients afresh, and return their zone: one where they are awake now."""
+    zone = min(_ZONES, key=lambda name: abs(datetime.fromtimestamp(now_s, ZoneInfo(name)).hour - 17))
+    store.put_document("demo", "made", b"1")
+    for patient in PATIENTS:
+        store.erase_patient(patient.id)
+        set_zone(store, patient.id, zone)
     return zone
 
 

@@ -53,7 +53,7 @@ class Activity:
 
 @dataclass(frozen=True)
 class Simulation:
-    """One patient's life. It depends only on the time, so a second run repeats the first."""
+    """One patient's life. The same moment always gives the same activity."""
 
     patient: Patient
     zone: tzinfo
@@ -76,7 +76,8 @@ class Simulation:
             # It is switched on, and lies on the table, for a while before it is put on.
             return Activity(worn=False) if hour >= _AWAKE_H[0] - 0.7 else None
         today, now = self._random(local.toordinal()), self._random(start_s)
-        if 0 <= hour - today.uniform(9, 30) < 0.7:  # a bath, on some days
+        in_the_bath = 0 <= hour - today.uniform(9, 30) < 0.7  # on some days
+        if in_the_bath and start_s < self.started_s - 2 * WINDOW_S:
             return Activity(worn=False)
         strength = self._strength(middle_s)
         share = 0.6 * strength * today.uniform(0.85, 1.15) * now.uniform(0.7, 1.25)

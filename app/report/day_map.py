@@ -1,9 +1,11 @@
 """The day-by-hour map, laid out once for the dashboard and the report."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 from ...features.windows import WINDOW_S
@@ -30,16 +32,17 @@ class Shade(BaseModel):
     status: str = "scored"
 
 
-class Cell(BaseModel):
+@dataclass(slots=True)  # since there are thousands, and a pydantic model takes far longer to make
+class Cell:
     """A window, or its part on one side of midnight or of a clock change."""
 
     start_s: int
     row: int
     start_h: float
     end_h: float
-    lane: Lane = "whole"
+    lane: Lane
     shade: int
-    partial: bool = Field(description="Scored, but worn for under three quarters of the window")
+    partial: bool  # scored, but worn for under three quarters of the window
     tremor_percent: float | None
 
 
@@ -101,31 +104,28 @@ def _lane(time_s: int, zone: tzinfo) -> Lane:
 
 
 def _cells(timeline: Timeline, rows: dict[int, int], zone: tzinfo, legend: _Legend) -> list[Cell]:
-    long_days = {day for day in rows if clock_change_h(date.fromordinal(day), zone) > 0}
-    cells: list[Cell] = []
-    continues = None
-    columns = timeline.window, timeline.time_s, timeline.day, timeline.minute
-    for window, time_s, day, minute in zip(*[column.tolist() for column in columns], strict=True):
-        lane = _lane(time_s, zone) if day in long_days else "whole"
-        end_minute = minute + SLICE_S // 60
-        if continues != (window, day, minute, lane):
-            cells.append(_cell(timeline.scores[window], rows[day], minute / 60, legend, lane))
-        cells[-1].end_h = round(end_minute / 60, 4)
-        continues = window, day, end_minute, lane
-    return cells
-
-
-def _cell(score: Score, row: int, start_h: float, legend: _Legend, lane: Lane = "whole") -> Cell:
-    return Cell(
-        start_s=score.start_s,
-        row=row,
-        start_h=round(start_h, 4),
-        end_h=round(start_h + WINDOW_S / 3600, 4),
-        lane=lane,
-        shade=legend.shade_of(score),
-        partial=0 < score.wear_s < 0.75 * WINDOW_S,
-        tremor_percent=score.tremor_percent if score.wear_s else None,
+    lanes = np.full(len(timeline.day), "whole", dtype=object)
+    long_days = np.isin(
+        timeline.day, [day for day in rows if clock_change_h(date.fromordinal(day), zone) > 0]
     )
+    lanes[long_days] = [_lane(time_s, zone) for time_s in timeline.time_s[long_days].tolist()]
+    # A cell goes on for as long as the window, the clock and the lane all do.
+    begins = (np.diff(timeline.window, prepend=-1) != 0) | (
+        np.diff(timeline.minute, prepend=0) != SLICE_S // 60
+    )
+    first = np.flatnonzero(begins | (lanes != np.roll(lanes, 1)))
+    start_h = timeline.minute[first] / 60
+    end_h = start_h + np.diff(first, append=len(lanes)) * SLICE_S / 3600
+    columns = timeline.window[first], timeline.day[first], start_h.round(4), end_h.round(4), lanes[first]
+    return [
+        _cell(timeline.scores[window], rows[day], (start, end), legend, lane)
+        for window, day, start, end, lane in zip(*[column.tolist() for column in columns], strict=True)
+    ]
+
+
+def _cell(score: Score, row: int, hours: tuple[float, float], legend: _Legend, lane: Lane = "whole") -> Cell:
+    partial = 0 < score.wear_s < 0.75 * WINDOW_S
+    return Cell(score.start_s, row, *hours, lane, legend.shade_of(score), partial, score.tremor_percent)
 
 
 def describe(event: Dose | DiaryEntry) -> str:
@@ -164,17 +164,19 @@ def dated_map(
 def undated_map(scores: Sequence[Score]) -> DayMap:
     """A row for each 24 hours of each recording, from its first window."""
     legend = _Legend(scores)
-    sources = list(dict.fromkeys(score.source for score in scores))
+    sources: dict[str | None, list[Score]] = {}
+    for score in scores:
+        sources.setdefault(score.source, []).append(score)
     rows: dict[tuple[int, int], int] = {}
     cells = []
-    for number, source in enumerate(sources, 1):
-        own = [score for score in scores if score.source == source]
+    for number, own in enumerate(sources.values(), 1):
         for score in own:
             day, offset_s = divmod(score.start_s - own[0].start_s, DAY_S)
-            cells.append(_cell(score, rows.setdefault((number, day), len(rows)), offset_s / 3600, legend))
+            hours = round(offset_s / 3600, 4), round((offset_s + WINDOW_S) / 3600, 4)
+            cells.append(_cell(score, rows.setdefault((number, day), len(rows)), hours, legend))
     names = [f"File {n}, day {day + 1}" if len(sources) > 1 else f"Day {day + 1}" for n, day in rows]
     if len(rows) == len(sources) > 1:
         names = [f"File {number}" for number, _ in rows]
     widest_h = max((cell.end_h for cell in cells), default=0)
-    hours = next(hours for hours in (1, 2, 4, 8, 24) if hours >= widest_h)
-    return DayMap(rows=names, hours=hours, shades=legend.shades, cells=cells)
+    width_h = next(width_h for width_h in (1, 2, 4, 8, 24) if width_h >= widest_h)
+    return DayMap(rows=names, hours=width_h, shades=legend.shades, cells=cells)

@@ -9,7 +9,7 @@ from typing import Any
 from ...ingest.options import parse_zone
 from .formats import Table
 
-# LOINC has no codes for these measures, so they have a system of their own.
+# The measures are defined by this project, so their codes are a local system.
 _MEASURE = "urn:tremorline:measure"
 _PATIENT = "urn:tremorline:patient"
 _MODEL = "urn:tremorline:model"

@@ -11,13 +11,12 @@ from ...ingest.options import parse_zone
 from ...store.base import END_S, Store
 from ...store.records import DAY_S, DiaryEntry, Dose, Score
 from . import words
-from .timeline import Timeline
+from .timeline import EPOCH_DAY, Timeline
 from .zones import stored_zone
 
 # Earlier times count from the start of a recording, or come from a clock that was never set.
 FIRST_DATE_S = int(datetime(1990, 1, 1, tzinfo=UTC).timestamp())
 _FIRST_DAY, _LAST_DAY = date(1990, 1, 1), date(2199, 1, 1)
-_EPOCH_DAY = date(1970, 1, 1).toordinal()
 
 
 @dataclass(frozen=True)
@@ -118,6 +117,6 @@ def stored_history(
     else:
         history = history_of(patient_id, store.scores(patient_id), timezone, period)
     # From before the first day, since a dose then bears on its first hours.
-    start_s = max((history.day_span[0] - _EPOCH_DAY - 2) * DAY_S, 0) if history.dated else 0
+    start_s = max((history.day_span[0] - EPOCH_DAY - 2) * DAY_S, 0) if history.dated else 0
     history.doses, history.diary = store.doses(patient_id, start_s), store.diary(patient_id, start_s)
     return history

@@ -1,6 +1,5 @@
 """Daily and weekly measures, and the daily profile. docs/report.md defines them."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import date
 
@@ -56,13 +55,14 @@ def scale_of(score: Score) -> tuple[str, ...]:
 
 def class_percent(part: Timeline) -> dict[str, float] | None:
     """The share of wear time spent in windows of each class."""
-    scored = [score for score in part.windows() if score.wear_s]
-    if len({scale_of(score) for score in scored}) != 1:
+    worn_s = np.bincount(part.window, part.wear_s)
+    scored = np.flatnonzero(worn_s).tolist()
+    scales = {scale_of(part.scores[window]) for window in scored}
+    if len(scales) != 1:
         return None
-    wear_s: Counter[str | None] = Counter()
-    for window, slice_wear_s in zip(part.window.tolist(), part.wear_s.tolist(), strict=True):
-        wear_s[part.scores[window].label] += slice_wear_s
-    return {label: 100 * wear_s[label] / wear_s.total() for label in scale_of(scored[0])}
+    shares = 100 * worn_s[scored] / worn_s.sum()
+    labels = np.array([part.scores[window].label for window in scored])
+    return {label: float(shares[labels == label].sum()) for label in scales.pop()}
 
 
 def _with_tremor(measures: Measures, counted: Timeline) -> None:

@@ -1,6 +1,7 @@
 """The report: one HTML page with no script, so that it opens in any viewer and fetches nothing."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
 from operator import attrgetter
@@ -38,7 +39,7 @@ def _joined(cells: Sequence[Cell]) -> list[Cell]:
         if runs and runs[-1].end_h == cell.start_h and looks(runs[-1]) == looks(cell):
             runs[-1].end_h = cell.end_h
         else:
-            runs.append(cell.model_copy())
+            runs.append(replace(cell))
     return runs
 
 

@@ -2,20 +2,36 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...features.windows import WINDOW_S
-from ...store.records import Score
+from ...store.records import DAY_S, Score
 
 DAYTIME_H = (8, 22)
 # Zones and their clock changes move in multiples of 15 minutes, so no local hour begins inside a slice.
 SLICE_S = 300
 SLICES_A_WINDOW = WINDOW_S // SLICE_S
 
+EPOCH_DAY = date(1970, 1, 1).toordinal()
+
 Rows = NDArray[np.bool_]
+
+
+def _offsets_s(time_s: NDArray[np.int64], zone: tzinfo) -> NDArray[np.int64]:
+    """The zone's offset at each time. It is looked up once a day, unless it changes within that day."""
+
+    def look_up(times_s: NDArray[np.int64]) -> NDArray[np.int64]:
+        offsets = (datetime.fromtimestamp(s, zone).utcoffset() or timedelta() for s in times_s.tolist())
+        return np.array([offset.total_seconds() for offset in offsets], np.int64)
+
+    days, day = np.unique(time_s // DAY_S, return_inverse=True)
+    offsets_s = look_up(days * DAY_S)[day]
+    changing = offsets_s != look_up((days + 1) * DAY_S)[day]
+    offsets_s[changing] = look_up(time_s[changing])
+    return offsets_s
 
 
 @dataclass(frozen=True)
@@ -36,13 +52,13 @@ class Timeline:
         window = np.arange(len(scores)).repeat(SLICES_A_WINDOW)
         starts_s = np.array([score.start_s for score in scores], np.int64)
         time_s = (starts_s[:, None] + np.arange(0, WINDOW_S, SLICE_S)).ravel()
-        local = [datetime.fromtimestamp(s, zone) for s in time_s.tolist()]
+        day, clock_s = np.divmod(time_s + _offsets_s(time_s, zone), DAY_S)
         return cls(
             scores,
             window,
             time_s,
-            np.array([time.toordinal() for time in local], np.int64),
-            np.array([time.hour * 60 + time.minute for time in local], np.int64),
+            day + EPOCH_DAY,
+            clock_s // 60,
             np.array([score.wear_s for score in scores], float)[window] / SLICES_A_WINDOW,
             np.array([score.tremor_s for score in scores], float)[window] / SLICES_A_WINDOW,
             np.array([score.amplitude_g for score in scores], float)[window],
@@ -60,7 +76,7 @@ class Timeline:
 
     def windows(self) -> list[Score]:
         """The windows that have a slice here."""
-        return [self.scores[index] for index in np.unique(self.window).tolist()]
+        return [self.scores[index] for index in dict.fromkeys(self.window.tolist())]
 
     def wear_h(self) -> float:
         return float(self.wear_s.sum()) / 3600

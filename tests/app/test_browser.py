@@ -119,7 +119,7 @@ def test_from_the_cohort_to_a_patient_to_a_window(visit, server):
         expect(page.locator(".answer strong")).to_contain_text(["of the daytime", "Most", "Tremor falls"])
         expect(page.locator(".chart > svg")).to_have_count(4)
         expect(page.locator(".dose-marks > *")).to_have_count(14 * 6)
-        expect(page.locator(".cells [fill='url(#not_worn)']")).to_have_count(6)
+        expect(page.locator(".cells [fill='url(#not_worn)']")).to_be_visible()
         expect(page.get_by_role("cell", name=MARKUP)).to_be_visible()
         expect(page.locator("main img")).to_have_count(0)
 

@@ -54,7 +54,7 @@ def test_the_dashboard_finds_each_patients_story_and_ctrl_c_is_clean(tmp_path):
     ]
     assert answers["sim-01"][2].startswith("Tremor falls after a dose, and returns")
     assert answers["sim-03"][1] == "Evenly through the day"
-    assert answers["sim-04"][0] == "No tremor in the daytime"
+    assert answers["sim-04"][1] == "Little or none at any hour"
     assert tremorline("demo", "--port", 0, "--duration", 0, "--data-dir", tmp_path).returncode == 0
 
 

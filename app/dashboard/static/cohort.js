@@ -4,7 +4,12 @@ import { api, patientLink } from "./api.js";
 import { MISSING, ago, blank, card, change, count, dayName, fixed, h, percent, slot, table } from "./dom.js";
 
 const PAGE_ROWS = 50;
-const FLAGS = { silent: "Watch silent", worsening: "Worsening", clock: "Clock is wrong", low_wear: "Low wear" };
+const FLAGS = {
+  silent: "Watch silent",
+  worsening: "Worsening",
+  clock: "Clock is wrong",
+  low_wear: "Low wear",
+};
 
 /** Bars on one scale for the whole list. A day with too little wear has none. */
 function trend(values, highest) {
@@ -39,7 +44,11 @@ function patientTable(rows, highest) {
 function tiles(patients, ...flagged) {
   const names = ["silent for over 12 hours", "with lasting worsening", "with low wear"];
   const tile = (number, name) => h("div.card", h("strong", number.toLocaleString("en")), name);
-  return h("div.tiles", tile(patients, patients === 1 ? "patient" : "patients"), flagged.map((n, i) => tile(n, names[i])));
+  return h(
+    "div.tiles",
+    tile(patients, patients === 1 ? "patient" : "patients"),
+    flagged.map((n, i) => tile(n, names[i])),
+  );
 }
 
 export function howToSend(title, me, id = "p-001") {
@@ -49,10 +58,15 @@ export function howToSend(title, me, id = "p-001") {
   const token = me.role ? " --token DEVICE_TOKEN" : "";
   return card(
     title,
-    me.role === "clinician" ? "You see only the patients whom your token names." : "Data shows here as soon as it arrives.",
+    me.role === "clinician"
+      ? "You see only the patients whom your token names."
+      : "Data shows here as soon as it arrives.",
     h(
       "div.stack",
-      step("Send a recording as a watch would:", `tremorline replay FILE --to ${server} --patient ${id} --speed max${token}`),
+      step(
+        "Send a recording as a watch would:",
+        `tremorline replay FILE --to ${server} --patient ${id} --speed max${token}`,
+      ),
       step("Or have a watch app post its samples:", `POST ${server}/v1/patients/${id}/samples\n${body}`),
       step("Or look around with simulated patients, on a server of their own:", "tremorline demo"),
     ),
@@ -62,8 +76,15 @@ export function howToSend(title, me, id = "p-001") {
 export function cohortView({ me }) {
   let patients = [];
   let limit = PAGE_ROWS;
-  const search = h("input", { type: "search", placeholder: "Find a patient", "aria-label": "Find a patient", oninput: draw });
-  const totals = slot((...numbers) => (numbers[0] ? tiles(...numbers) : howToSend("No watch has sent data yet", me)));
+  const search = h("input", {
+    type: "search",
+    placeholder: "Find a patient",
+    "aria-label": "Find a patient",
+    oninput: draw,
+  });
+  const totals = slot((...numbers) =>
+    numbers[0] ? tiles(...numbers) : howToSend("No watch has sent data yet", me),
+  );
   const list = slot(patientTable);
   const more = h("button", { onclick: () => ((limit *= 4), draw()) });
   const caption =

@@ -11,7 +11,8 @@ const RATINGS = {
 };
 
 function choices(name, [title, words]) {
-  const choice = (word, value) => h("label", h("input", { type: "radio", name, value }), value, h("small", word));
+  const choice = (word, value) =>
+    h("label", h("input", { type: "radio", name, value }), value, h("small", word));
   return h("fieldset", h("legend", title), h("div.choices", words.map(choice)));
 }
 
@@ -48,7 +49,14 @@ function form(path, action, fields, read) {
     status.scrollIntoView({ block: "nearest" });
     setTimeout(() => (button.disabled = false), 1000); // a hand that shakes may press twice
   }
-  const element = h("form.stack.diary", { onsubmit, oninput: () => (now = null) }, fields, button, status, clear);
+  const element = h(
+    "form.stack.diary",
+    { onsubmit, oninput: () => (now = null) },
+    fields,
+    button,
+    status,
+    clear,
+  );
   return element;
 }
 
@@ -57,10 +65,16 @@ function entryForm(id, me) {
     Object.entries(RATINGS).map(([name, scale]) => choices(name, scale)),
     h("label", "Note", h("textarea", { name: "note", rows: 2, maxlength: 2000 })),
     timeField(),
-    field("Who is rating", "rater", { value: me.role === "clinician" ? "clinician" : "patient", required: true, maxlength: 64 }),
+    field("Who is rating", "rater", {
+      value: me.role === "clinician" ? "clinician" : "patient",
+      required: true,
+      maxlength: 64,
+    }),
   ];
   return form(`${patientPath(id)}/diary`, "Save entry", fields, (values) => {
-    const ratings = Object.keys(RATINGS).filter((name) => name in values).map((name) => [name, Number(values[name])]);
+    const ratings = Object.keys(RATINGS)
+      .filter((name) => name in values)
+      .map((name) => [name, Number(values[name])]);
     if (!ratings.length && !values.note.trim()) throw new Error("choose a rating or write a note");
     return { ...Object.fromEntries(ratings), note: values.note, rater: values.rater };
   });

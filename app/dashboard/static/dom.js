@@ -1,6 +1,6 @@
 // Pages are built from elements and text nodes alone, so that no one's text is ever read as markup.
 
-const SVG_TAGS = new Set(["svg", "rect", "path", "circle"]);
+const SVG_TAGS = new Set(["svg", "g", "rect", "path", "circle"]);
 
 /** `h("a.button", {href}, "text", child)`. Null, false and nested arrays may stand among the children. */
 export function h(selector, attributes, ...children) {
@@ -29,9 +29,20 @@ export const blank = (text) => h("p.blank", text);
 
 /** `columns` are [heading, row => cell, class]. */
 export function table(columns, rows) {
-  const cells = (row) => columns.map(([name, cell, kind]) => h("td", { class: kind, "data-name": name }, cell(row)));
+  const cells = (row) =>
+    columns.map(([name, cell, kind]) => h("td", { class: kind, "data-name": name }, cell(row)));
   const head = columns.map(([name, , kind]) => h("th", { class: kind, scope: "col" }, name));
-  return h("div.scroll", h("table", h("thead", h("tr", head)), h("tbody", rows.map((row) => h("tr", cells(row))))));
+  return h(
+    "div.scroll",
+    h(
+      "table",
+      h("thead", h("tr", head)),
+      h(
+        "tbody",
+        rows.map((row) => h("tr", cells(row))),
+      ),
+    ),
+  );
 }
 
 /** A part of a live page. `show(data)` redraws it only if the data differs, and keeps the focus on a link. */
@@ -63,7 +74,9 @@ export function change(points) {
 export function ago(seconds) {
   if (seconds < 60) return "just now";
   if (seconds < 3600) return `${Math.floor(seconds / 60)} min ago`;
-  return seconds < 48 * 3600 ? `${Math.floor(seconds / 3600)} h ago` : `${Math.floor(seconds / 86400)} days ago`;
+  return seconds < 48 * 3600
+    ? `${Math.floor(seconds / 3600)} h ago`
+    : `${Math.floor(seconds / 86400)} days ago`;
 }
 
 /** A date that the server has already put on the patient's calendar. */

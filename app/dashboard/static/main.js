@@ -9,6 +9,7 @@ import { patientView } from "./patient.js";
 import { windowView } from "./window.js";
 
 const REFRESH_MS = 5000;
+const SLOWEST_REFRESH_MS = 20_000;
 // A view takes {me, query} and its pattern's groups, and gives {title, element, refresh?}.
 const VIEWS = [
   [/^\/?$/, cohortView],
@@ -19,14 +20,19 @@ const VIEWS = [
   [/^\/patients\/([\w.-]+)\/models$/, modelsView],
 ];
 
-const [main, nav, banner, trouble] = ["view", "nav", "banner", "trouble"].map((id) => document.getElementById(id));
+const [main, nav, banner, trouble] = ["view", "nav", "banner", "trouble"].map((id) =>
+  document.getElementById(id),
+);
 let me = null;
 let view = null;
 let visits = 0;
 
 /** Reads `#/path?query`. A token there is kept, and taken out of the address and the history. */
 function readAddress() {
-  const [path, search] = location.hash.slice(1).replace(/^token=/, "/?token=").split("?");
+  const [path, search] = location.hash
+    .slice(1)
+    .replace(/^token=/, "/?token=")
+    .split("?");
   const query = new URLSearchParams(search);
   if (query.has("token")) {
     setToken(query.get("token"));
@@ -112,7 +118,7 @@ function problemView(error) {
 }
 
 async function keepFresh() {
-  const refreshed = view;
+  const [refreshed, began] = [view, performance.now()];
   try {
     await api("heartbeat");
     if (!document.hidden) await refreshed?.refresh?.();
@@ -124,7 +130,11 @@ async function keepFresh() {
     trouble.textContent = `This page may be out of date: ${error.message}. Trying again.`;
     trouble.hidden = false;
   } finally {
-    setTimeout(keepFresh, REFRESH_MS);
+    // A page that takes the server long asks less often, which leaves it time for the watches.
+    setTimeout(
+      keepFresh,
+      Math.min(Math.max(REFRESH_MS, 20 * (performance.now() - began)), SLOWEST_REFRESH_MS),
+    );
   }
 }
 

@@ -20,13 +20,18 @@ function versions({ live, models }) {
     h("details", h("summary", "Data and settings"), h("pre", JSON.stringify({ data, settings }, null, 1))),
   ];
   const columns = [
-    ["Version", (model) => [h("code", model.version), " ", model.version === live && h("span.flag.live", "Live")], "nowrap"],
+    [
+      "Version",
+      (model) => [h("code", model.version), " ", model.version === live && h("span.flag.live", "Live")],
+      "nowrap",
+    ],
     ["Origin", (model) => [ORIGINS[model.origin], h("small", when(model.created))], "nowrap"],
     ["Classes", (model) => model.labels.join(", ")],
     ["Fitted on", fittedOn],
     ["Error", (model) => fixed(model.evaluation?.error, 3), "number"],
   ];
-  const caption = "Error is the mean squared error against diary ratings that the model was not fitted on. Lower is better.";
+  const caption =
+    "Error is the mean squared error against diary ratings that the model was not fitted on. Lower is better.";
   const none = blank(`There is no personal model. The population model ${live} scores this patient.`);
   return card("Versions", caption, models.length ? h("div.reflow", table(columns, models)) : none);
 }
@@ -59,9 +64,17 @@ function decision({ time, outcome, version, automatic, reason, notes, evaluation
 }
 
 function history(decisions) {
-  const none = blank(["Nothing has been retrained yet. With diary entries stored, run ", h("code", "tremorline retrain"), "."]);
+  const none = blank([
+    "Nothing has been retrained yet. With diary entries stored, run ",
+    h("code", "tremorline retrain"),
+    ".",
+  ]);
   const caption = `Newest first${decisions.length > MOST_DECISIONS ? `: the last ${MOST_DECISIONS}` : ""}.`;
-  return card("Decisions", decisions.length > 0 && caption, decisions.length ? decisions.slice(0, MOST_DECISIONS).map(decision) : none);
+  return card(
+    "Decisions",
+    decisions.length > 0 && caption,
+    decisions.length ? decisions.slice(0, MOST_DECISIONS).map(decision) : none,
+  );
 }
 
 export function modelsView(_, id) {

@@ -54,22 +54,45 @@ function probabilityChart(probabilities, colours) {
     marks: [
       Plot.barX(rows, { x: 1, y: "label", fill: "var(--page)" }),
       Plot.barX(rows, { x: "value", y: "label", fill: (row) => inkOf(colours.get(row.label)) }),
-      Plot.text(rows, { x: 1, y: "label", text: (row) => probability(row.value), dx: 48, textAnchor: "end", fill: INK }),
+      Plot.text(rows, {
+        x: 1,
+        y: "label",
+        text: (row) => probability(row.value),
+        dx: 48,
+        textAnchor: "end",
+        fill: INK,
+      }),
     ],
   }));
 }
 
 function secondsChart({ tremor_g, smoothed_g, off_wrist }) {
   const minute = (_, second) => second / 60;
-  const span = { x1: minute, x2: (_, second) => (second + 1) / 60, y1: 0, y2: 1, shapeRendering: "crispEdges" };
+  const span = {
+    x1: minute,
+    x2: (_, second) => (second + 1) / 60,
+    y1: 0,
+    y2: 1,
+    shapeRendering: "crispEdges",
+  };
   const options = () => ({
     height: 260,
     marginLeft: 54,
     marginBottom: 38,
-    x: { domain: [0, 20], ticks: 5, label: "Minutes into the window", labelAnchor: "center", labelArrow: false },
+    x: {
+      domain: [0, 20],
+      ticks: 5,
+      label: "Minutes into the window",
+      labelAnchor: "center",
+      labelArrow: false,
+    },
     y: AMPLITUDE_AXIS,
     marks: [
-      Plot.rect(tremor_g, { ...span, filter: (value, second) => value == null && !off_wrist[second], fill: "#eceff2" }),
+      Plot.rect(tremor_g, {
+        ...span,
+        filter: (value, second) => value == null && !off_wrist[second],
+        fill: "#eceff2",
+      }),
       Plot.rect(off_wrist, { ...span, filter: Boolean, fill: "url(#not_worn)" }),
       Plot.dot(tremor_g, { x: minute, y: (value) => value, r: 1.3, fill: "var(--tremor)" }),
       Plot.line(smoothed_g, { x: minute, y: (value) => value, stroke: INK, strokeWidth: 1.25 }),
@@ -98,13 +121,33 @@ function classPanels({ shares, window_g, classes, personal }, colours) {
       marginLeft: 54,
       marginTop: 12,
       marginBottom: 38,
-      x: { domain: [0, 1], ticks: 2, tickFormat: "%", label: "Calmest to strongest", labelAnchor: "center", labelArrow: false },
+      x: {
+        domain: [0, 1],
+        ticks: 2,
+        tickFormat: "%",
+        label: "Calmest to strongest",
+        labelAnchor: "center",
+        labelArrow: false,
+      },
       y: AMPLITUDE_AXIS,
       marks: [
         Plot.areaY(shares, { x: shares, y1: each.low_g, y2: each.high_g, fill: colour, fillOpacity: 0.18 }),
-        Plot.line(shares, { x: shares, y: each.mean_g, stroke: colour, strokeWidth: 2, strokeDasharray: "5 4" }),
+        Plot.line(shares, {
+          x: shares,
+          y: each.mean_g,
+          stroke: colour,
+          strokeWidth: 2,
+          strokeDasharray: "5 4",
+        }),
         Plot.line(shares, { x: shares, y: window_g, stroke: INK, strokeWidth: 2 }),
-        Plot.dot(each.informative_shares, { ...onMean, symbol: "diamond", r: 3, fill: "#fff", stroke: colour, className: "informative" }),
+        Plot.dot(each.informative_shares, {
+          ...onMean,
+          symbol: "diamond",
+          r: 3,
+          fill: "#fff",
+          stroke: colour,
+          className: "informative",
+        }),
       ],
     });
     return h("div", h("h3", each.label), chart(`The window beside the class ${each.label}`, options));
@@ -116,7 +159,8 @@ function classPanels({ shares, window_g, classes, personal }, colours) {
     swatch("band (two standard deviations)", "#e3e7ea"),
     key("informative timestamp", h("path", { d: "M8 1l4 6-4 6-4-6z", fill: "#fff", stroke: INK })),
   );
-  const note = "These are the population model's classes. A personal model then put the result on this patient's scale.";
+  const note =
+    "These are the population model's classes. A personal model then put the result on this patient's scale.";
   return [h("div.columns.panels", classes.map(panel)), legend, personal && h("p.caption", note)];
 }
 
@@ -124,7 +168,8 @@ function page(id, detail) {
   const { score, curves } = detail;
   const scored = score.status === "scored";
   const colours = new Map(detail.shades.map((shade) => [shade.label, shade.colour]));
-  const step = (start_s, text) => start_s != null && h("a.button", { href: `${patientLink(id)}/windows/${start_s}` }, text);
+  const step = (start_s, text) =>
+    start_s != null && h("a.button", { href: `${patientLink(id)}/windows/${start_s}` }, text);
   const heading = h(
     "div.heading",
     h(
@@ -142,9 +187,22 @@ function page(id, detail) {
       scored ? "div.columns.wide-and-narrow" : "div",
       card("Second by second", "Tremor amplitude (RMS). 0 means that none was found.", secondsChart(detail)),
       scored &&
-        h("div.stack", card("Probabilities", `By model ${score.model_version}.`, probabilityChart(score.probabilities, colours)), facts(score)),
+        h(
+          "div.stack",
+          card(
+            "Probabilities",
+            `By model ${score.model_version}.`,
+            probabilityChart(score.probabilities, colours),
+          ),
+          facts(score),
+        ),
     ),
-    scored && card("Against each class", curves && HOW_TO_READ, curves ? classPanels(curves, colours) : blank(NO_CURVES)),
+    scored &&
+      card(
+        "Against each class",
+        curves && HOW_TO_READ,
+        curves ? classPanels(curves, colours) : blank(NO_CURVES),
+      ),
   );
 }
 
