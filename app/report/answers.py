@@ -157,7 +157,7 @@ def without_a_clock(timeline: Timeline) -> list[Answer]:
         amount = Answer(
             question=_HOW_MUCH,
             headline=f"Tremor in {words.percent(share)} of the recording" if share else "No tremor found",
-            detail=f"Of all {words.duration(timeline.wear_h())} of wear; this is not a weekly figure."
+            detail=f"Based on {words.duration(timeline.wear_h())} of wear. This is not a weekly figure."
             + _classes(class_percent(timeline)),
         )
     return [

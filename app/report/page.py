@@ -31,6 +31,11 @@ def _fixed(value: float | None, digits: int, unit: str = "") -> str:
     return "–" if value is None else f"{value:.{digits}f}{unit}"
 
 
+def _css_text(text: str) -> str:
+    """Text for a CSS string, where HTML's escapes do not apply."""
+    return "".join(c if c.isalnum() else f"\\{ord(c):06x}" for c in text)
+
+
 def _joined(cells: Sequence[Cell]) -> list[Cell]:
     """Neighbours that look alike as one cell, which keeps a long report small."""
     looks = attrgetter("shade", "lane", "partial")
@@ -49,7 +54,13 @@ def _templates() -> Environment:
     templates = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    templates.filters |= {"axis_top": _axis_top, "fixed": _fixed, "clock": words.clock, "joined": _joined}
+    templates.filters |= {
+        "css_text": _css_text,
+        "axis_top": _axis_top,
+        "fixed": _fixed,
+        "clock": words.clock,
+        "joined": _joined,
+    }
     templates.globals |= {
         "words": words,
         "notice": NOTICE,

@@ -89,6 +89,11 @@ def test_a_report_of_files_needs_only_the_base_install(tmp_path):
     assert not re.search(r"<script|<link|src=|https?:|@import", page)
 
 
+def test_a_files_name_stays_text():
+    page = render([history_of(f'"</style>{MARKUP}', [score(T0)], None, Period())], [MARKUP])
+    assert (page.count("</style>"), page.count("<img")) == (1, 0)
+
+
 def test_a_report_from_the_store_is_audited_and_keeps_markup_as_text(data_dir, tmp_path):
     result = tremorline("report", "--patient", "p", "--data-dir", data_dir, "-o", tmp_path / "r.html")
     assert result.returncode == 0, result.stderr
