@@ -23,6 +23,8 @@ from .samples import US_PER_S, Samples
 from .text import clean, decode_western, quoted
 from .timing import Times, WrittenTimes, counted_times, numeric_times
 
+_MOST_DEVICES = 3  # with more, they are hardly one person's
+
 
 @dataclass(frozen=True, slots=True)
 class Block:
@@ -114,12 +116,14 @@ def _choose_device(head: list[Block], columns: Columns, reading: Reading) -> str
     if len(found) < 2:
         # A name that is given once, with empty cells below it, does not choose rows.
         return found[0] if found and rows[found[0]] > rows[""] else None
-    if columns.device_is_watch:
+    if columns.device_is_watch and len(found) <= _MOST_DEVICES:
         reading.summary.note(f"holds the devices {quoted(found)}, and the first, with most rows, was read")
         return found[0]
     if len(accelerometers := [name for name in found if len(name) > 2 and names_acceleration(name)]) == 1:
         return accelerometers[0]
-    raise InputError(f"mixes rows of {quoted(found)}: choose one with --device-id")
+    raise InputError(
+        f"mixes rows of {quoted(found)}: choose one with --device-id, or give --columns device=none"
+    )
 
 
 def _only(block: Block, rows: NDArray[np.bool_]) -> Block:

@@ -17,7 +17,7 @@ def _plain(cell: str) -> str:
     """With ASCII digits, and any minus sign in front."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate({0x2212: "-", 0x2013: "-", 0xFEFF: None})
-    cell = cell.strip(" \t\0'\"")
+    cell = cell.strip(" \t\0'\";")
     if cell.startswith("(") and cell.endswith(")"):
         return "-" + cell[1:-1]
     return "-" + cell[:-1] if cell.endswith("-") else cell

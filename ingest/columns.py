@@ -20,15 +20,16 @@ _ACCELERATION = re.compile(r"\b(a|xl|\w*acc(el\w*|ln?|s)?|ac+[eé]l[eé]r\w*|\w*
 _NO_GRAVITY = re.compile(r"\b(user|lin|free|body|dynamic|filt|uncal)")
 _GRAVITY = re.compile(r"\bgrav")
 _OTHER_SENSOR = re.compile(r"gyr|\b(rot|magn|mag\b|quat|ang|orient|euler|vel|pos|std|sd\b|var|min|max|bias)")
+_PLACE = re.compile(r"(\b(left|right|wrist|watch|hand|arm|imu)\b ?)*")
 _FILLER = {"axis", "value", "values", "val", "raw", "data", "double", "sensor", "achse"}
 _TIME = re.compile(
     r"(unix|utc|local|iso|sample|event|logging|date|sensor|sys|system|rel|abs)?(time|stamp){1,2}(s|ms|us|ns)?"
     r"|t|ts|epoch?|unix|utc|elapsed|secs?|seconds?|millis|micros|nanos|(milli|micro|nano)seconds|ms"
-    r"|zeit|zeitstempel|uhrzeit|temps|tiempo|tempo|tijd|tid|czas"
+    r"|clock|zeit|zeitstempel|uhrzeit|temps|tiempo|tempo|tijd|tid|czas"
 )
-_NOT_THE_TIME = {"zone", "offset", "delta", "diff", "step", "interval", "start", "end", "location", "gps"}
+_NOT_THE_TIME = {"zone", "delta", "diff", "step", "interval", "start", "end", "location", "gps"}
 _DATE = ("date", "day", "datum", "fecha")
-_DEVICE = ("deviceid", "device", "watchid", "devicename", "serial", "serialnumber")
+_DEVICE = ("deviceid", "device", "watchid", "devicename")
 _STREAM = (
     "sensor",
     "sensortype",
@@ -115,7 +116,7 @@ def _rank(words: str, unit: str) -> int | None:
         return None
     if _ACCELERATION.search(words):
         return 1 if _NO_GRAVITY.search(words) else 0
-    return 2 if not words or (parse_units(unit) and not _GRAVITY.search(words)) else None
+    return 2 if _PLACE.fullmatch(words) or (parse_units(unit) and not _GRAVITY.search(words)) else None
 
 
 def acceleration_sets(names: Sequence[str]) -> list[Axes]:
@@ -187,7 +188,7 @@ def _find_time(names: Sequence[str], examples: Sequence[str], xyz: Axes) -> int 
     for index, (name, cell) in enumerate(zip(names, examples, strict=True)):
         words = split_name(name)[0]
         number = parse_number(cell)
-        if index in xyz or _NOT_THE_TIME.intersection(words):
+        if index in xyz or _NOT_THE_TIME.intersection(words) - ({"start"} if "since" in words else set()):
             continue
         by_name = any(_TIME.fullmatch(word) for word in words)
         if looks_like_time(cell):

@@ -98,6 +98,8 @@ class _Parser:
         return blocks if len(blocks) < 2 else [_joined(blocks)]
 
     def _corner(self, data: bytes) -> Iterator[Block]:
+        if data.isspace():
+            return
         if (block := self._quickly(data)) is not None:
             yield block
         elif len(data) > _SMALLEST_SPLIT_BYTES and 0 < data.find(b"\n", len(data) // 8) < len(data) - 1:
@@ -110,8 +112,10 @@ class _Parser:
             yield self._carefully(data)
 
     def _quickly(self, data: bytes) -> Block | None:
-        columns = self._columns
-        if self._needed_width > self._layout.width:
+        columns, layout = self._columns, self._layout
+        if self._needed_width > layout.width or (
+            layout.numeric_time and layout.time_decimal != layout.decimal
+        ):
             return None
         try:
             table = pyarrow.csv.read_csv(
@@ -149,10 +153,20 @@ class _Parser:
         bare = self._separator.encode() * (self._layout.width - 1)
         return data.startswith(bare) or b"\n" + bare in data
 
+    def _is_header(self, row: list[str]) -> bool:
+        """Files joined end to end repeat it."""
+        names = self._layout.names
+        if not all(names[index] and names[index] in row for index in self._columns.xyz):
+            return False
+        if any(row[int(index) : int(index) + 1] != [names[int(index)]] for index in self._types):
+            raise InputError("its columns change their order part-way: split it at its second header")
+        return True
+
     def _carefully(self, data: bytes) -> Block:
         columns, layout = self._columns, self._layout
         lines = re.split(r"\r\n?|\n", decode_western(data))
         rows = [[clean(cell) for cell in split_line(line, self._separator)] for line in lines]
+        rows = [row for row in rows if not self._is_header(row)]
         width = max(layout.width, len(layout.names))
         shortest = max(self._needed_width, min(layout.width, len(layout.names)))
         # A row with cells missing or to spare may have shifted, so none of its cells can be trusted.
@@ -161,7 +175,8 @@ class _Parser:
         ]
 
         def numbers(index: int) -> NDArray[np.float64]:
-            return np.array([parse_number(row[index], layout.decimal) for row in rows], np.float64)
+            decimal = layout.time_decimal if index == columns.time else layout.decimal
+            return np.array([parse_number(row[index], decimal) for row in rows], np.float64)
 
         time: Any = None
         if columns.time is not None and layout.numeric_time:

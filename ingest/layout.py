@@ -22,6 +22,7 @@ _HEADER_WITHIN_LINES = 300
 class Layout:
     separator: str
     decimal: str
+    time_decimal: str
     first_line: int  # of the data, from 0
     width: int  # cells in a usual row
     names: list[str]
@@ -125,7 +126,9 @@ class Head:
         decimal = decimal_mark([c for i in columns.xyz for c in cells(i, 200)], decimal_mark(times))
         numbers = sum(map(_is_number, times))
         numeric = columns.date is None and numbers >= sum(map(looks_like_time, times))
-        return Layout(self.separator, decimal, first, width, names, columns, numeric)
+        return Layout(
+            self.separator, decimal, decimal_mark(times, decimal), first, width, names, columns, numeric
+        )
 
 
 def _is_number(cell: str) -> bool:

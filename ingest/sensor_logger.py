@@ -21,7 +21,7 @@ from .reading import Reading
 from .samples import US_PER_S, Samples
 from .sources import Source
 from .text import name_key
-from .units import PER_G, gravity_units
+from .units import PER_G, Pulls
 
 _WATCH = "wristmotion"
 _FIELDS = [f"{part}{axis}" for part in ("acceleration", "gravity") for axis in "XYZ"]
@@ -85,10 +85,11 @@ def _wrist_motion(
         lengths = np.linalg.norm(rows[:, 3:].astype(np.float64), axis=1)
         total = rows[:, :3] + rows[:, 3:]
     # The app's setting "Standardise Units & Frames" turns g into m/s², and only gravity shows it.
-    units = gravity_units(lengths[np.isfinite(lengths)])
-    if not units and np.isfinite(lengths).any():
+    lengths = lengths[np.isfinite(lengths)]
+    units = Pulls(lengths, np.ones_like(lengths)).gravity_units()
+    if not units and len(lengths):
         raise InputError("the watch's gravity is neither 1 nor 9.81 long, so its unit is unknown")
-    return np.array([_number(time) for time in times]), total / np.float32(PER_G[units[0] if units else "g"])
+    return np.array([_number(time) for time in times]), total / np.float32(PER_G[units or "g"])
 
 
 def read_export(source: Source, reading: Reading) -> Iterator[Samples]:

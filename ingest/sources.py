@@ -149,6 +149,11 @@ class Storage:
             unpacked: Any = gzip.GzipFile(fileobj=self._open.enter_context(source.open()))
             return self._watch(unpacked, lambda _, position: check_unpacked(position, self._disk_bytes))
 
+        if _unpacks_steeply(source.head(2**15)):
+            # A gzip does not state its size, and unpacking alone reaches the limit far sooner than parsing.
+            with open_unpacked() as stream:
+                while stream.read(2**20):
+                    pass
         name = source.name.with_suffix("") if source.name.suffix.lower() == ".gz" else source.name
         return Source(name, open_unpacked, False, source.find)
 
@@ -192,6 +197,14 @@ class Storage:
 
     def _watch(self, stream: IO[bytes], on_read: Callable[[int, int], None]) -> IO[bytes]:
         return io.BufferedReader(_Watched(stream, on_read, self._summary))
+
+
+def _unpacks_steeply(packed: bytes) -> bool:
+    most = LARGEST_RATIO * len(packed)
+    try:
+        return len(gzip.GzipFile(fileobj=io.BytesIO(packed)).read(most)) == most
+    except (EOFError, OSError, zlib.error):
+        return False
 
 
 def _listed(members: dict[PurePosixPath, Source]) -> list[Source]:

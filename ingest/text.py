@@ -68,7 +68,7 @@ def find_separator(lines: Sequence[str]) -> str:
     sample = lines if len(lines) <= 200 else lines[:20] + lines[-180:]
 
     def regular_lines(separator: str) -> int:
-        widths = Counter(len(split_line(line, separator)) for line in sample)
+        widths = Counter(len(cells) for line in sample if (cells := split_line(line, separator))[1:] != [""])
         return max((count for width, count in widths.items() if width > 1), default=0)
 
     # Commas and spaces also occur inside cells, so the others win when they do about as well.

@@ -67,9 +67,14 @@ def numeric_times(
     chosen = unit or _unit_from_step(reading, step)
     if unix_unit(typical) == chosen:
         reading.summary.zone = f"UTC (Unix time in {chosen})"
-    else:
-        _declare_relative(reading)
-    return lambda values: to_us(values, chosen)
+        return lambda values: to_us(values, chosen)
+    _declare_relative(reading)
+    # Time may count from an event in mid-recording. A lone negative value is only a mark for "missing".
+    before_zero = np.unique(known[known < 0])
+    shift_us = -to_us(before_zero[:1], chosen)[0] if len(before_zero) > 8 else 0.0
+    if shift_us:
+        reading.summary.note("its time starts below zero, and was moved to start at zero")
+    return lambda values: to_us(values, chosen) + shift_us
 
 
 def _whole_us(time_us: NDArray[np.float64]) -> NDArray[np.int64]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,35 +14,50 @@ from .reading import Reading
 from .samples import LARGEST_G, US_PER_S, Samples
 
 PER_G: dict[Units, float] = {"g": 1.0, "m/s2": 9.80665, "mg": 1000.0}
-_MOST_SECONDS = 240  # looked at in each chunk
 _LARGEST_MEAN_G = 3.0  # no arm sustains more
 
 
-def mean_lengths(samples: Samples, most: int = _MOST_SECONDS) -> NDArray[np.float64]:
-    """The length of the mean vector in some seconds, spread over the samples. Zeros are left out."""
+class Pulls(NamedTuple):
+    """The mean vectors of some seconds."""
+
+    length: NDArray[np.float64]
+    steadiness: NDArray[np.float64]  # as a share of the second's RMS: 1 for gravity alone, near 0 without it
+
+    def units(self, share: float, spread: float, steady: float) -> list[Units]:
+        """Those in which a `share` of the seconds pull steadily, within a factor `spread` of 1 g."""
+        found = []
+        for units, per_g in PER_G.items():
+            near = (
+                (self.length > per_g / spread) & (self.length < per_g * spread) & (self.steadiness >= steady)
+            )
+            if near.any() and near.mean() >= share:
+                found.append(units)
+        return found
+
+    def gravity_units(self) -> Units | None:
+        """Wide enough for walking, whose swing adds to gravity. For sport alone, asking is the safer way."""
+        return next(iter(self.units(share=0.7, spread=1.5, steady=0.75)), None)
+
+    def sure_units(self) -> set[Units]:
+        """Those of even a small part of the seconds: only gravity is so steady and so close to 1 g."""
+        return set(self.units(share=0.15, spread=1.06, steady=0.9)) if len(self.length) >= 40 else set()
+
+
+def pulls(samples: Samples, most_seconds: int = 240) -> Pulls:
+    """Of seconds spread over ordered samples. Those that are all zeros are left out."""
     time_us = samples.time_us
-    begins = np.linspace(0, len(samples) - 1, min(most, len(samples) // 16 + 1)).astype(np.intp)
+    begins = np.linspace(0, len(samples) - 1, min(most_seconds, len(samples) // 16 + 1)).astype(np.intp)
     rows = time_us.searchsorted(time_us[begins] + US_PER_S) - begins
     firsts = np.cumsum(rows) - rows
-    chosen = samples.xyz_g[np.repeat(begins - firsts, rows) + np.arange(rows.sum())]
-    lengths: NDArray[np.float64] = (
-        np.linalg.norm(np.add.reduceat(chosen, firsts, dtype=np.float64), axis=1) / rows
-    )
-    return lengths[lengths > 0]
-
-
-def gravity_units(lengths: NDArray[np.float64], share: float = 0.7, within: float = 0.27) -> list[Units]:
-    """The units in which at least this share of the lengths are about 1 g."""
-    low, high = 1 - within, 1 + within
-    near = {
-        units: ((lengths > low * per_g) & (lengths < high * per_g)).sum() for units, per_g in PER_G.items()
-    }
-    return [units for units, count in near.items() if count and count >= share * len(lengths)]
+    chosen = samples.xyz_g[np.repeat(begins - firsts, rows) + np.arange(rows.sum())].astype(np.float64)
+    length = np.linalg.norm(np.add.reduceat(chosen, firsts), axis=1) / rows
+    rms = np.sqrt(np.add.reduceat(chosen.ravel() ** 2, 3 * firsts) / rows)
+    return Pulls(length[rms > 0], length[rms > 0] / rms[rms > 0])
 
 
 def choose_units(head: Samples, reading: Reading) -> Units:
-    lengths = mean_lengths(head)
-    shown = next(iter(gravity_units(lengths)), None)
+    seconds = pulls(head)
+    lengths, shown = seconds.length, seconds.gravity_units()
     given, stated = reading.options.units, reading.stated_units
     reading.summary.gravity = shown is not None
     if reading.calibrated:
@@ -52,7 +68,7 @@ def choose_units(head: Samples, reading: Reading) -> Units:
     typical = float(np.median(lengths)) if len(lengths) else 0.0
     if not len(lengths):
         units, source = units or "g", source if units else "default: every value is zero"
-    elif len(_sure_units(lengths)) > 1:
+    elif len(seconds.sure_units()) > 1:
         raise _mixed_units()
     elif shown and shown != units:
         raise InputError(f"{source} says {units}, but gravity measures {typical:.4g}: give --units {shown}")
@@ -70,11 +86,6 @@ def choose_units(head: Samples, reading: Reading) -> Units:
     return units
 
 
-def _sure_units(lengths: NDArray[np.float64]) -> set[Units]:
-    """The units of even a small part: movement alone does not hold so close to 1 g for long."""
-    return set(gravity_units(lengths, 0.15, 0.06)) if len(lengths) >= 40 else set()
-
-
 def _mixed_units() -> InputError:
     return InputError("its unit of acceleration changes part-way: split it, or convert it to one unit")
 
@@ -82,7 +93,7 @@ def _mixed_units() -> InputError:
 def to_g(chunks: Iterator[Samples], units: Units, reading: Reading) -> Iterator[Samples]:
     for chunk in chunks:
         # Too large a unit would pass for violent tremor, and too small a one for none.
-        if not reading.calibrated and _sure_units(mean_lengths(chunk, 48)) - {units}:
+        if not reading.calibrated and pulls(chunk, 48).sure_units() - {units}:
             raise _mixed_units()
         xyz_g = chunk.xyz_g if units == "g" else chunk.xyz_g / np.float32(PER_G[units])
         chunk = Samples(chunk.time_us, xyz_g)

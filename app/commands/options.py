@@ -1,17 +1,13 @@
 """The flags that say how to read a recording, shared by every command that takes one."""
 
-import functools
-import inspect
-from collections.abc import Callable
 from enum import StrEnum
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import typer
 
 from ...ingest.errors import InputError
 from ...ingest.options import ReadOptions
-
-Result = TypeVar("Result")
+from .flags import with_flags
 
 
 class Units(StrEnum):
@@ -76,22 +72,5 @@ def _column_map(text: str) -> dict[str, str]:
     return {role.strip().lower(): column.strip() for role, _, column in pairs}
 
 
-def with_read_options(command: Callable[..., Result]) -> Callable[..., Result]:
-    """Give a command the reading flags, which reach it as its parameter `read: ReadOptions`.
-
-    Put it below `@app.command()`.
-    """
-    flags = inspect.signature(_read_options).parameters
-    own = inspect.signature(command, eval_str=True).parameters
-    parameters = [p for p in own.values() if p.name != "read"] + list(flags.values())
-
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> Result:
-        read = _read_options(**{name: arguments.pop(name) for name in flags})
-        return command(read=read, **arguments)
-
-    # Typer builds the command line from these two.
-    keywords = [p.replace(kind=p.KEYWORD_ONLY) for p in parameters]
-    wrapper.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
-    return wrapper
+# Below `@app.command()`, this gives a command the flags above as its parameter `read: ReadOptions`.
+with_read_options = with_flags("read", _read_options)

@@ -139,8 +139,8 @@ def test_gt3x_with_16_bit_records_in_a_folder(tmp_path):
         records.append(body + bytes([~reduce(xor, body) & 0xFF]))
     records[3] = records[3][:50] + bytes([records[3][50] ^ 1]) + records[3][51:]
     save(tmp_path / "log.bin", b"".join(records)[:-7])
-    info = f"Serial Number: TAS0\nSample Rate: 50\nStart Date: {'6' * 18}\nTimeZone: -05:00:00\nAcceleration Scale: 256,0"
-    save(tmp_path / "info.txt", info)
+    info = f"Serial Number: TAS0\nSample Rate: 50\nStart Date: {'6' * 18}\nTimeZone: -05:00:00\n"
+    save(tmp_path / "info.txt", info + "Acceleration Scale: 256,0")
     samples, summary = read(tmp_path)
     assert_same(samples, CLEAN[np.r_[0:150, 200:950]], within_g=0.002)
     assert "damaged" in summary.notes[0]

@@ -14,7 +14,10 @@ from tremorline.ingest.errors import InputError
 from tremorline.ingest.tables import read_table
 
 NAMES = ["patient_id", "time", "tremor", "rater"]
-TEXT = "patient_id,time,tremor,rater\nsim-01,2026-03-14T10:00:00Z,2,médecin\nsim-02,2026-03-14T11:30:00+01:00,NA,\n"
+TEXT = """patient_id,time,tremor,rater
+sim-01,2026-03-14T10:00:00Z,2,médecin
+sim-02,2026-03-14T11:30:00+01:00,NA,
+"""
 EXPECTED = [["sim-01", "sim-02"], [START_S, START_S + 1800], [2, None], ["médecin", None]]
 BERLIN = ZoneInfo("Europe/Berlin")
 

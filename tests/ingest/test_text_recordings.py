@@ -61,7 +61,8 @@ ABSOLUTE = {
     ),
     "sensor logger": (
         {
-            "header": "time,seconds_elapsed,gravityX,gravityY,gravityZ,accelerationX,accelerationY,accelerationZ",
+            "header": "time,seconds_elapsed,gravityX,gravityY,gravityZ,"
+            "accelerationX,accelerationY,accelerationZ",
             "time": lambda us: us * 1000,
             "row": "{t},{s},0.36,-0.48,0.8,{x},{y},{z}",
             "samples": wrist(gravity=(0, 0, 0)),
@@ -118,6 +119,21 @@ RELATIVE = {
     "ms": ({"time": lambda us: us // 1000 - START_S * 1000}, {}),
     "ns": ({"time": lambda us: (us - START_S * 10**6) * 1000}, {}),
     "sample numbers": ({"time": lambda us: (us - START_S * 10**6) // 20_000}, {"rate_hz": 50}),
+    "from an event": (
+        {
+            "header": "time since start,wrist_x,wrist_y,wrist_z",
+            "time": lambda us: round(us / 1e6 - START_S - 5, 2),
+        },
+        {},
+    ),
+    "comma in the time alone": (
+        {
+            "header": "t;x;y;z",
+            "time": lambda us: f"{us / 1e6 - START_S:.3f}".replace(".", ","),
+            "row": "{t};{x};{y};{z}",
+        },
+        {},
+    ),
     "no time": ({"header": "x,y,z", "row": "{x},{y},{z}"}, {"rate_hz": 50}),
     "time of day": ({"time": lambda us: f"{moment(us - START_S * 10**6):%H:%M:%S.%f}"}, {}),
     "phyphox": (
@@ -161,6 +177,7 @@ SAVED = {
     "typographic minus": lambda text: text.replace("-", "−"),
     "empty rows": lambda text: text.replace("\n", "\n\n  \n,,,\n", 40),
     "trailing separator": lambda text: text.replace("\n", ",\n"),
+    "second header": lambda text: text + "time,x,y,z\n",
     "nuls at the end": lambda text: text + "\0" * 5000,
     "r row numbers": lambda text: "".join(
         f'"{n}",{line}' if n else line for n, line in enumerate(text.splitlines(True))
@@ -253,6 +270,7 @@ def test_two_devices_are_never_mixed(tmp_path):
         (table(SHORT, per_g=MS2), {"units": "g"}, "--units m/s2"),
         (table(SHORT, "t,x (mg),y (mg),z (mg)"), {}, "--units g"),
         (table(CLEAN[:4000]) + table(CLEAN[4000:], None, per_g=MS2), {"units": "g"}, "changes part-way"),
+        (table(SHORT) + table(CLEAN[600:700], "time,z,y,x"), {}, "change their order"),
         (two_devices("subject")[0], {}, "--device-id"),
         (ACTILIFE.replace("ss) 00:00", "ss) 00:01") + "\n1,2,3\n", BERLIN, "activity counts"),
     ],
