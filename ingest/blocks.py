@@ -22,6 +22,7 @@ from .reading import Reading, look_ahead
 from .samples import US_PER_S, Samples
 from .text import clean, decode_western, quoted
 from .timing import Times, WrittenTimes, counted_times, numeric_times
+from .units import units_of_gravity
 
 _MOST_DEVICES = 3  # with more, they are hardly one person's
 
@@ -76,6 +77,9 @@ def to_samples(
     device = _choose_device(head, columns, reading)
     timer = _timer(head, columns, preamble, reading)
     add_gravity = _lacks_gravity(head[0])
+    if head[0].gravity is not None and add_gravity:
+        reading.summary.gravity = True
+        reading.stated_units = reading.stated_units or units_of_gravity(head[0].gravity)
     del head
     for block in blocks:
         if device is not None:

@@ -21,7 +21,7 @@ from .reading import Reading
 from .samples import US_PER_S, Samples
 from .sources import Source
 from .text import name_key
-from .units import PER_G, Pulls
+from .units import PER_G, units_of_gravity
 
 _WATCH = "wristmotion"
 _FIELDS = [f"{part}{axis}" for part in ("acceleration", "gravity") for axis in "XYZ"]
@@ -82,12 +82,10 @@ def _wrist_motion(
     """Nanoseconds and total acceleration in g, NaN where a number is missing."""
     with np.errstate(over="ignore", invalid="ignore"):
         rows = np.array([[_number(row.get(name)) for name in _FIELDS] for row in values], np.float32)
-        lengths = np.linalg.norm(rows[:, 3:].astype(np.float64), axis=1)
         total = rows[:, :3] + rows[:, 3:]
     # The app's setting "Standardise Units & Frames" turns g into m/s², and only gravity shows it.
-    lengths = lengths[np.isfinite(lengths)]
-    units = Pulls(lengths, np.ones_like(lengths)).gravity_units()
-    if not units and len(lengths):
+    units = units_of_gravity(rows[:, 3:])
+    if not units and np.isfinite(total).all(axis=1).any():
         raise InputError("the watch's gravity is neither 1 nor 9.81 long, so its unit is unknown")
     return np.array([_number(time) for time in times]), total / np.float32(PER_G[units or "g"])
 

@@ -35,12 +35,20 @@ class Pulls(NamedTuple):
         return found
 
     def gravity_units(self) -> Units | None:
-        """Wide enough for walking, whose swing adds to gravity. For sport alone, asking is the safer way."""
-        return next(iter(self.units(share=0.7, spread=1.5, steady=0.75)), None)
+        """Shaking leaves the mean near 1 g but unsteady; an arm's swing leaves it steady but longer."""
+        found = self.units(share=0.7, spread=1.3, steady=0) or self.units(share=0.7, spread=1.5, steady=0.75)
+        return found[0] if found else None
 
     def sure_units(self) -> set[Units]:
         """Those of even a small part of the seconds: only gravity is so steady and so close to 1 g."""
         return set(self.units(share=0.15, spread=1.06, steady=0.9)) if len(self.length) >= 40 else set()
+
+
+def units_of_gravity(gravity: NDArray[np.float32]) -> Units | None:
+    """Where an app reports gravity on its own."""
+    lengths = np.linalg.norm(gravity.astype(np.float64), axis=1)
+    lengths = lengths[np.isfinite(lengths)]
+    return Pulls(lengths, np.ones_like(lengths)).gravity_units()
 
 
 def pulls(samples: Samples, most_seconds: int = 240) -> Pulls:
@@ -59,12 +67,12 @@ def choose_units(head: Samples, reading: Reading) -> Units:
     seconds = pulls(head)
     lengths, shown = seconds.length, seconds.gravity_units()
     given, stated = reading.options.units, reading.stated_units
-    reading.summary.gravity = shown is not None
+    reading.summary.gravity = reading.summary.gravity or shown is not None
     if reading.calibrated:
         reading.summary.units, reading.summary.gravity = "g (by the format)", True
         return "g"
     units = given or stated or shown
-    source = "--units" if given else "the header" if stated else "the size of gravity"
+    source = "--units" if given else "the file" if stated else "the size of gravity"
     typical = float(np.median(lengths)) if len(lengths) else 0.0
     if not len(lengths):
         units, source = units or "g", source if units else "default: every value is zero"
