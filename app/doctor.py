@@ -10,11 +10,11 @@ from pathlib import Path
 
 from ..features.reduce import reduce_samples
 from ..features.windows import WINDOW_S
+from ..ingest.hosts import is_loopback
 from ..replay.simulate import simulate
 from ..store.base import Store
 from ..store.records import DAY_S
 from ..streaming.scorer import score_window
-from .access import is_loopback
 from .console import USER_ERRORS
 from .findings import Finding
 from .server import SHORTEST_SECRET

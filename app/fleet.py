@@ -1,4 +1,4 @@
-"""Turns the settings into a Kafka connection, and runs a worker on it."""
+"""Turns the settings into a Kafka connection, and runs a gateway or a worker on it."""
 
 import logging
 import ssl
@@ -7,10 +7,12 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from ..ingest.errors import InputError
+from ..store.base import Store
 from ..store.errors import StoreError
 from ..streaming import metrics
 from ..streaming.broker import Broker, Sasl
 from ..streaming.live_models import LiveModels
+from ..streaming.producer import Gateway
 from ..streaming.severity import SeverityModel
 from .services import open_models, open_store
 from .settings import Settings
@@ -26,6 +28,9 @@ def broker_of(settings: Settings, address: str | None = None) -> Broker:
             "a worker reads from Kafka: set TREMORLINE_KAFKA to HOST:PORT. "
             "On one machine, `tremorline serve` scores by itself"
         )
+    # The clients log every attempt to reconnect; what matters reaches the log as a StoreError.
+    for name in ("kafka", "aiokafka"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     return Broker(
         address,
         settings.kafka_prefix,
@@ -65,6 +70,24 @@ def _sasl(settings: Settings) -> Sasl | None:
     return None
 
 
+def open_gateway(settings: Settings, store: Store) -> Gateway:
+    try:
+        store.check()
+    except StoreError as error:
+        log.warning("samples will be taken, but scores cannot be read: %s", error)
+    _warn_of_sqlite(settings)
+    return Gateway(broker_of(settings))
+
+
+def _warn_of_sqlite(settings: Settings) -> None:
+    if not settings.influx_url:
+        log.warning(
+            "TREMORLINE_INFLUX_URL is not set, so the store is SQLite in %s: the gateway and every worker "
+            "must run on this machine with that same --data-dir",
+            settings.data_dir.resolve(),
+        )
+
+
 def run_worker(settings: Settings) -> None:
     """Score from Kafka until SIGTERM or SIGINT."""
     import asyncio
@@ -74,15 +97,7 @@ def run_worker(settings: Settings) -> None:
     from ..streaming.worker import Scoring
 
     broker = broker_of(settings)
-    # The clients log every attempt to reconnect; the worker says what matters once.
-    for name in ("kafka", "aiokafka"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)
-    if not settings.influx_url:
-        log.warning(
-            "TREMORLINE_INFLUX_URL is not set, so scores go to SQLite in %s: the gateway and every worker "
-            "must run on this machine with that same --data-dir",
-            settings.data_dir.resolve(),
-        )
+    _warn_of_sqlite(settings)
     settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
     with open_store(settings) as store:
         models = open_models(settings, store)

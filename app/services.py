@@ -36,10 +36,9 @@ def open_models(settings: Settings, store: Store) -> LiveModels:
 
 def open_runner(settings: Settings, store: Store, model_for: Callable[[str], SeverityModel]) -> Runner:
     if settings.kafka:
-        from ..streaming.producer import Gateway
-        from .fleet import broker_of
+        from .fleet import open_gateway
 
-        return Gateway(broker_of(settings))
+        return open_gateway(settings, store)
     from ..streaming.embedded import EmbeddedRunner
 
     runner = EmbeddedRunner(

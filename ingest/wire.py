@@ -15,7 +15,7 @@ MOST_SAMPLES = 16_000  # in one message that we send: far under Kafka's usual li
 _MAGIC = b"TL"
 # magic, version, bytes in a step, samples, rows that the sender left out, the first sample's time in µs
 _HEADER = struct.Struct("<2sBBIIq")
-_STEP_TYPES = {2: np.dtype("<u2"), 4: np.dtype("<i4"), 8: np.dtype("<i8")}
+_STEP_TYPES = {width: np.dtype(code) for width, code in ((2, "<u2"), (4, "<i4"), (8, "<i8"))}
 _G_TYPE = np.dtype("<f4")
 _LATEST_US = LATEST_TIME_S * US_PER_S
 

@@ -40,10 +40,16 @@ class StackError(Exception):
     """A service cannot be fetched or started. The message says what to do."""
 
 
+class UnavailableError(StackError):
+    """This machine lacks a tool, or cannot fetch a service."""
+
+
 def _tool(name: str, purpose: str, package: str) -> str:
     if path := shutil.which(name):
         return path
-    raise StackError(f"`{name}` is needed to {purpose}: install it (on Debian, apt-get install {package})")
+    raise UnavailableError(
+        f"`{name}` is needed to {purpose}: install it (on Debian, apt-get install {package})"
+    )
 
 
 def _run(command: Sequence[str], folder: Path, env: Mapping[str, str] | None = None) -> None:
@@ -79,7 +85,10 @@ def _cached(name: str) -> Path:
             print(f"Getting {name} into {cache}. This takes a minute or two, once.", file=sys.stderr)
             partial = cache / f"{name}.partial"
             partial.mkdir(exist_ok=True)
-            _MAKERS[name](partial)
+            try:
+                _MAKERS[name](partial)
+            except StackError as error:
+                raise UnavailableError(error) from None
             partial.rename(cache / name)
     return cache / name
 

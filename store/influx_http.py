@@ -38,9 +38,9 @@ class Bucket:
                 "TREMORLINE_INFLUX_TOKEN has a line break or a letter beyond ASCII: copy it again"
             )
         self._name = name
-        self._client = InfluxDBClient(
+        self._client: Any = InfluxDBClient(
             url.rstrip("/"),
-            token or None,
+            token or None,  # type: ignore[arg-type]
             org=org,
             timeout=_TIMEOUTS_MS,
             connection_pool_maxsize=_CONNECTIONS,
@@ -73,7 +73,10 @@ class Bucket:
             found = self._query("SELECT version FROM format", "s")
         except _NoBucketError as missing:
             try:
-                self._query("CREATE DATABASE " + orjson.dumps(self._name).decode(), "s")
+                # Shards of a quarter, not a week, so that wild clocks cannot make thousands of them.
+                self._query(
+                    f"CREATE DATABASE {orjson.dumps(self._name).decode()} WITH SHARD DURATION 13w", "s"
+                )
             except StoreError:
                 raise missing from None
             found = []
@@ -150,9 +153,7 @@ def _checked(url: str) -> str:
     except ValueError:
         valid = False
     if not valid:
-        raise StoreError(
-            "TREMORLINE_INFLUX_URL must look like http://HOST:8086; a password goes in TREMORLINE_INFLUX_TOKEN"
-        )
+        raise StoreError("TREMORLINE_INFLUX_URL must look like http://HOST:8086, with no password in it")
     return url
 
 

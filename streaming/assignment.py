@@ -63,7 +63,7 @@ class Assignment:
         self._safe: dict[Place, int] = {}
         self._committed_s = self._complained_s = float("-inf")
         self._stepped_s = time.monotonic()
-        self._partition_count = 0
+        self._partition_count = self._taken = 0
 
     def step(self, batches: Sequence[tuple[Place, Sequence[Record]]]) -> None:
         """Take the messages that have come, and do what is due."""
@@ -83,6 +83,8 @@ class Assignment:
             self._watch_lag(worker, place)
         elapsed_s, self._stepped_s = time.monotonic() - self._stepped_s, time.monotonic()
         worker.step(elapsed_s)
+        metrics.MESSAGES.inc(self._taken)
+        self._taken = 0
         if time.monotonic() - self._committed_s > _COMMIT_EVERY_S:
             self._commit(worker)
         self._worker, self.is_ready = worker, True
@@ -142,7 +144,7 @@ class Assignment:
             self.send([answer for record in records if (answer := jobs.answer(record))])
         elif records:
             worker.take(place.partition, records, time.time())
-            metrics.MESSAGES.inc(len(records))
+            self._taken += len(records)
 
     def _catch_up(self, worker: Worker, place: Place, end: int) -> None:
         """Read for ourselves what was not delivered."""

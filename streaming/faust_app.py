@@ -168,8 +168,8 @@ class FaustWorker:
         async def revoked(sender: Any, partitions: set[TP], **_: Any) -> None:
             await self._end_assignment()
 
-        app.on_partitions_assigned.connect(assigned)
-        app.on_partitions_revoked.connect(revoked)
+        app.on_partitions_assigned.connect(assigned)  # type: ignore[arg-type]
+        app.on_partitions_revoked.connect(revoked)  # type: ignore[arg-type]
         return app
 
     def _place(self, tp: TP) -> Place:

@@ -15,7 +15,7 @@ MODEL = Gauge("tremorline_model_info", "1 for the population model that a worker
 
 # A fleet only
 FORWARDED = Counter("tremorline_forwarded_samples", "Samples that a gateway handed to Kafka")
-MESSAGES = Counter("tremorline_messages", "Sample messages that a worker took")
+MESSAGES = Counter("tremorline_messages", "Sample messages that a worker has dealt with")
 MOVED = Counter("tremorline_moved_messages", "Messages sent on to their patient's partition")
 REREAD = Counter("tremorline_reread_messages", "Messages read again, to add to a minute")
 EXPIRED = Counter("tremorline_expired_messages", "Messages wanted again that Kafka no longer had")

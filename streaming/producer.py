@@ -23,13 +23,20 @@ class Outgoing(NamedTuple):
     headers: Sequence[tuple[str, bytes]] = ()
 
 
+class _CalmClient(KafkaProducer.DEFAULT_CONFIG["kafka_client"]):  # type: ignore[misc]
+    """kafka-python 3.0 spins while a connection has five requests in flight. An answer ends this wait."""
+
+    def connection_delay(self, node_id: int) -> float:
+        return max(float(super().connection_delay(node_id)), 20.0)  # ms
+
+
 class Producer:
     """Any thread may call any method."""
 
     def __init__(self, broker: Broker) -> None:
         self._broker = broker
         self._client: KafkaProducer | None = None
-        self._connecting = threading.Lock()
+        self._connecting, self._discarding = threading.Lock(), threading.Lock()
 
     def send(self, messages: Sequence[Outgoing]) -> None:
         """Return once every in-sync replica has them all. After a `StoreError`, some may have arrived."""
@@ -52,8 +59,9 @@ class Producer:
             return len(self._connected().partitions_for(self._broker.topic(role)))
 
     def close(self) -> None:
-        if self._client:
-            self._discard(self._client)
+        """The next call connects again."""
+        if client := self._client:
+            self._discard(client)
 
     def _connected(self) -> KafkaProducer:
         if client := self._client:
@@ -67,6 +75,8 @@ class Producer:
                 enable_idempotence=True,
                 delivery_timeout_ms=TIMEOUT_S * 1000,
                 max_block_ms=TIMEOUT_S * 1000,
+                kafka_client=_CalmClient,
+                linger_ms=5,
                 batch_size=1 << 17,
                 max_request_size=LARGEST_JOB_BYTES,
                 allow_auto_create_topics=False,
@@ -77,8 +87,10 @@ class Producer:
             self._connecting.release()
 
     def _discard(self, client: KafkaProducer) -> None:
-        if self._client is client:
-            self._client = None
+        with self._discarding:
+            if is_current := self._client is client:
+                self._client = None
+        if is_current:
             client.close(timeout=1)
 
 

@@ -149,7 +149,7 @@ class Worker:
         return reduced
 
     def _score(self, windows: Sequence[Window]) -> None:
-        scores = self._link.patiently(lambda: [self._score_of(window) for window in windows])
+        scores = self._link.patiently(lambda: [score for w in windows if (score := self._score_of(w))])
         self._link.patiently(lambda: self._store.put_scores(scores))
         self._link.send(
             [Outgoing("scores", s.patient_id.encode(), s.model_dump_json().encode()) for s in scores]
@@ -157,15 +157,23 @@ class Worker:
         for window in windows:
             del self._unscored[window]
 
-    def _score_of(self, window: Window) -> Score:
+    def _score_of(self, window: Window) -> Score | None:
         patient_id = window.patient.watch.patient_id
         seconds = Seconds.concat(
             [minutes.unpack(window, minute_s) for minute_s in sorted(window.packed or {})]
         )
         model = self._scoring.model_for(patient_id)
-        score = score_window(
-            model, patient_id, window.start_s, seconds, min_seconds=self._scoring.min_seconds
-        )
+        try:
+            score = score_window(
+                model, patient_id, window.start_s, seconds, min_seconds=self._scoring.min_seconds
+            )
+        except Exception:
+            # Raising would stop every worker in turn at this window. Its seconds are in the store.
+            log.exception(
+                "patient %s: the window at %d needs `tremorline rescore`", patient_id, window.start_s
+            )
+            metrics.REFUSED.labels("unscorable_window").inc()
+            return None
         metrics.SCORES.labels(model.version).inc()
         return score if self._is_closed(window) else score.model_copy(update={"provisional": True})
 

@@ -26,7 +26,7 @@ def started(service, folder, *arguments, **options):
     try:
         running = service(folder, *arguments, **options)
         running.start()
-    except script.StackError as error:
+    except script.UnavailableError as error:
         unavailable(str(error))
     try:
         yield running

@@ -1,0 +1,297 @@
+"""What one worker and one gateway can do, with Kafka and InfluxDB on the same machine.
+
+    python benchmarks/fleet.py                       # backlog, then live
+    python benchmarks/fleet.py live --watches 5000
+    python benchmarks/fleet.py takeover gateway
+
+The watches are simulated: 50 Hz, a message every 10 s, two thirds of them with tremor.
+"""
+
+import argparse
+import asyncio
+import http.client
+import json
+import multiprocessing
+import os
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import httpx
+import numpy as np
+from prometheus_client.parser import text_string_to_metric_families
+
+from tremorline.features.reduce import reduce_samples
+from tremorline.ingest import wire
+from tremorline.ingest.samples import US_PER_S, Samples
+from tremorline.replay.simulate import simulate
+from tremorline.store.influx import InfluxStore
+from tremorline.store.records import Minute
+from tremorline.streaming.broker import Broker
+from tremorline.streaming.faust_app import new_app
+from tremorline.streaming.producer import Outgoing, Producer
+from tremorline.streaming.reader import Reader
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "scripts"))
+import stack
+
+PERIOD_S = 10
+START_S = int(time.time()) // 1200 * 1200 - 2400
+END_S = START_S + 1200
+# Watches share these signals. Each sends at its own moment, so batches do not end with minutes.
+SIGNALS = [simulate(START_S, 1400, tremor_g=(0, 0.05, 0.25)[n % 3], seed=n) for n in range(20)]
+BACKLOG_WATCHES = 600
+PATIENCE_S = 300
+
+
+class Fleet:
+    """Empty topics and an empty database."""
+
+    def __init__(self, running: ExitStack, folder: Path, kafka: stack.Kafka, name: str) -> None:
+        self.folder, self._running = folder / name, running
+        # InfluxDB is to write its files soon after the last point, so that their size can be read.
+        cold = {"INFLUXDB_DATA_CACHE_SNAPSHOT_WRITE_COLD_DURATION": "3s"} if name == "backlog" else {}
+        self.influx = running.enter_context(stack.Influx(self.folder / "influxdb", cold))
+        self.broker = Broker(kafka.address, name)
+        self.broker.create_topics()
+        self.producer = running.enter_context(closing(Producer(self.broker)))
+        self.store = running.enter_context(InfluxStore(self.influx.url))
+
+    def start(self, command: str, name: str = "first") -> stack.Service:
+        settings = {
+            "TREMORLINE_KAFKA": self.broker.address,
+            "TREMORLINE_KAFKA_PREFIX": self.broker.prefix,
+            "TREMORLINE_INFLUX_URL": self.influx.url,
+        }
+        return self._running.enter_context(stack.tremorline(command, self.folder / name, settings))
+
+    def closing_times_s(self) -> dict[bytes | None, float]:
+        """When each watch's first window reached the scores topic whole, which is after the store."""
+        times_s: dict[bytes | None, float] = {}
+        with closing(Reader(self.broker)) as reader:
+            for partition in range(self.broker.partitions):
+                for record in reader.read("scores", partition, reader.kept("scores", partition)):
+                    score = json.loads(record.value or b"")
+                    if score["samples"] == 60_000 and not score["provisional"]:
+                        times_s.setdefault(record.key, record.timestamp / 1000)
+        return times_s
+
+
+_probe = httpx.Client(trust_env=False, timeout=60)
+
+
+def metrics(service: stack.Service) -> dict[str, float]:
+    totals: dict[str, float] = {}
+    for family in text_string_to_metric_families(_probe.get(f"http://127.0.0.1:{service.port}/metrics").text):
+        for sample in family.samples:
+            name = sample.name.removeprefix("tremorline_").removeprefix("process_")
+            totals[name] = totals.get(name, 0) + sample.value
+    return totals
+
+
+def wait_for(service: stack.Service, reached: Callable[[dict[str, float]], bool]) -> dict[str, float]:
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not reached(now := metrics(service)):
+        if time.monotonic() > deadline_s:
+            sys.exit(f"gave up waiting:\n{service.log.read_text()}")
+        time.sleep(0.2)
+    return now | {"time_s": time.time()}
+
+
+def cut(samples: Samples, start_s: float, end_s: float) -> Samples:
+    begin, end = samples.time_us.searchsorted([round(start_s * US_PER_S), round(end_s * US_PER_S)])
+    return samples[begin:end]
+
+
+def traffic(watches: int, from_s: int, until_s: int) -> Iterator[tuple[float, bool, list[Outgoing]]]:
+    """Every 50 ms: the time, whether these watches now finish their window, and their messages."""
+    turns = 20 * PERIOD_S
+    for round_s in range(from_s, until_s, PERIOD_S):
+        for turn, numbers in enumerate(np.array_split(np.arange(watches), turns)):
+            now_s = round_s + PERIOD_S * (turn + 1) / turns
+            batch = cut(SIGNALS[turn % len(SIGNALS)], max(from_s, now_s - PERIOD_S), now_s)
+            message = wire.encode(batch)
+            finishes = now_s - PERIOD_S < END_S <= now_s
+            yield now_s, finishes, [Outgoing("samples", b"sim-%d" % number, message) for number in numbers]
+
+
+def do_nothing(address: str, prefix: str, count: int, folder: Path) -> tuple[float, float]:
+    """The wall and CPU seconds that a plain Faust agent takes to receive the backlog."""
+
+    async def run() -> tuple[float, float]:
+        broker, marks, done = Broker(address, prefix), [], asyncio.Event()
+        app = new_app(broker, "nothing", folder, stream_recovery_delay=0)
+
+        @app.agent(app.topic(broker.topic("samples")), name="nothing")
+        async def nothing(stream: Any) -> None:
+            seen = 0
+            async for _ in stream:
+                seen += 1
+                if seen in (1, count):
+                    marks.append((time.monotonic(), time.process_time()))
+                if seen == count:
+                    done.set()
+
+        await app.start()
+        await asyncio.wait_for(done.wait(), PATIENCE_S)
+        await app.stop()
+        return marks[1][0] - marks[0][0], marks[1][1] - marks[0][1]
+
+    return asyncio.run(run())
+
+
+def backlog(fleet: Fleet, _: int) -> None:
+    """Whole windows wait in Kafka, so the worker does each kind of work in its true share, at full speed."""
+    messages = [
+        message for *_, some in traffic(BACKLOG_WATCHES, START_S, END_S + PERIOD_S) for message in some
+    ]
+    for first in range(0, len(messages), 2000):
+        fleet.producer.send(messages[first : first + 2000])
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other:
+        job = other.submit(do_nothing, fleet.broker.address, fleet.broker.prefix, len(messages), fleet.folder)
+        limit = len(messages) * PERIOD_S / np.array(job.result())
+    worker = fleet.start("worker")
+    began = wait_for(worker, lambda now: now["messages_total"] > 0)
+    ended = wait_for(worker, lambda now: now["messages_total"] == len(messages))
+    spent = np.array([ended[name] - began[name] for name in ("time_s", "cpu_seconds_total")])
+    rate = (len(messages) - began["messages_total"]) * PERIOD_S / spent
+    worker.stop()
+    print(f"Faust agent that does nothing: {limit[0]:,.0f} watches ({limit[1]:,.0f} by CPU time)")
+    print(f"Worker: {rate[0]:,.0f} watches ({rate[1]:,.0f} by CPU time), {rate[0] / limit[0]:.0%} of that")
+    print(f"Whole windows scored: {len(fleet.closing_times_s())} of {BACKLOG_WATCHES}")
+    time.sleep(5)
+    stored = sum(path.stat().st_size for path in fleet.influx.folder.rglob("*.tsm"))
+    sent = sum(path.stat().st_size for path in fleet.folder.parent.glob("kafka/data/backlog-samples-*/*.log"))
+    stored_mb, sent_mb = (size / BACKLOG_WATCHES * 72 / 1e6 for size in (stored, sent))
+    print(f"A watch-day: {stored_mb:.2f} MB in InfluxDB, {sent_mb:.0f} MB in Kafka")
+
+
+def prefill(fleet: Fleet, watches: int, until_s: int) -> None:
+    """Store the window's earlier minutes, so that a short run scores whole windows."""
+    packed = [
+        [
+            (start_s, minute.to_bytes())
+            for start_s, minute in reduce_samples(cut(s, START_S, until_s)).split(60)
+        ]
+        for s in SIGNALS
+    ]
+    for turn, (*_, messages) in enumerate(traffic(watches, START_S, START_S + PERIOD_S)):
+        ids = [(message.key or b"").decode() for message in messages]
+        fleet.store.put_minutes([Minute(p, *minute) for p in ids for minute in packed[turn % len(SIGNALS)]])
+
+
+def send_live(fleet: Fleet, watches: int, from_s: int, until_s: int) -> dict[bytes | None, float]:
+    """Send in real time. Returns when each watch's message with the window's last sample was due."""
+    finished_s: dict[bytes | None, float] = {}
+    shift_s = time.time() - from_s
+    with ThreadPoolExecutor(8) as senders:
+        sends = []
+        for now_s, finishes, messages in traffic(watches, from_s, until_s):
+            time.sleep(max(0, now_s + shift_s - time.time()))
+            sends.append(senders.submit(fleet.producer.send, messages))
+            if finishes:
+                finished_s |= {message.key: now_s + shift_s for message in messages}
+        for send in sends:
+            send.result()
+    return finished_s
+
+
+def live(fleet: Fleet, watches: int) -> None:
+    """The last minute of a window in real time. It is the hardest, as every watch's window closes at once."""
+    prefill(fleet, watches, END_S - 60)
+    worker = fleet.start("worker")
+    began = wait_for(worker, lambda now: "lag_messages" in now)
+    seen, stopping = [began], threading.Event()
+
+    def look() -> None:
+        while not stopping.wait(1):
+            seen.append(metrics(worker))
+
+    threading.Thread(target=look, daemon=True).start()
+    finished_s = send_live(fleet, watches, END_S - 60, END_S + 2 * PERIOD_S)
+    sent_s = time.time()
+    ended = wait_for(worker, lambda now: now["messages_total"] == 8 * watches)
+    stopping.set()
+    worker.stop()
+    closed_s = fleet.closing_times_s()
+    median_s, p99_s = np.percentile(
+        [closed_s.get(key, np.inf) - at_s for key, at_s in finished_s.items()], [50, 99]
+    )
+    share = (ended["cpu_seconds_total"] - began["cpu_seconds_total"]) / (ended["time_s"] - began["time_s"])
+    peak_mb = max(now["resident_memory_bytes"] for now in seen) / 1e6
+    print(f"{watches:,} watches live: {share:.0%} of a core, at most {peak_mb:,.0f} MB")
+    print(f"Behind at the end: {ended['time_s'] - sent_s:.1f} s. Whole windows scored: {len(closed_s):,}")
+    print(f"From a window's last message to its score: median {median_s:.1f} s, p99 {p99_s:.1f} s")
+
+
+def takeover(fleet: Fleet, watches: int) -> None:
+    """Kill the worker 40 s into a minute, and start another with an empty folder."""
+    prefill(fleet, watches, END_S - 60)
+    first = fleet.start("worker")
+    wait_for(first, lambda now: "lag_messages" in now)
+    with ThreadPoolExecutor(1) as sender:
+        sending = sender.submit(send_live, fleet, watches, END_S - 60, END_S + 2 * PERIOD_S)
+        time.sleep(40)
+        first.stop(kill=True)
+        killed_s = time.time()
+        second = fleet.start("worker", "second")
+        scoring = wait_for(second, lambda now: now.get("scores_total", 0) > 0)
+        sending.result()
+    wait_for(second, lambda now: now["lag_messages"] == 0 and now["scores_total"] >= watches)
+    second.stop()
+    closed_s = fleet.closing_times_s()
+    print(f"After kill -9 at {watches:,} watches, the next scored in {scoring['time_s'] - killed_s:.0f} s")
+    print(
+        f"Whole windows scored: {len(closed_s):,}, the last {max(closed_s.values()) - killed_s:.0f} s later"
+    )
+
+
+def gateway(fleet: Fleet, _: int) -> None:
+    server = fleet.start("serve")
+    batch = cut(SIGNALS[1], START_S, START_S + PERIOD_S)
+    x, y, z = batch.xyz_g.T.astype(float).round(5).tolist()
+    body = json.dumps({"time": batch.time_s.tolist(), "x": x, "y": y, "z": z}).encode()
+
+    def upload(client: int) -> None:
+        with closing(http.client.HTTPConnection("127.0.0.1", server.port, timeout=60)) as connection:
+            for number in range(200):
+                connection.request("POST", f"/v1/patients/sim-{client}-{number}/samples", body)
+                reply = connection.getresponse()
+                if reply.read() and reply.status != 200:
+                    raise RuntimeError(f"the gateway answered {reply.status}")
+
+    began = wait_for(server, bool)
+    with ThreadPoolExecutor(32) as clients:
+        list(clients.map(upload, range(32)))
+    ended = wait_for(server, bool)
+    rate, by_cpu = (32 * 200 / (ended[name] - began[name]) for name in ("time_s", "cpu_seconds_total"))
+    print(
+        f"Gateway: {rate:,.0f} uploads a second ({by_cpu:,.0f} by CPU time), {rate * PERIOD_S:,.0f} watches"
+    )
+
+
+def main(arguments: Sequence[str]) -> None:
+    parts = {part.__name__: part for part in (backlog, live, takeover, gateway)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", default=["backlog", "live"], help=", ".join(parts))
+    parser.add_argument("--watches", type=int, default=10_000, help="for live and takeover")
+    options = parser.parse_args(arguments)
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()!r}")
+    for name in [name for name in os.environ if name.startswith("TREMORLINE_")]:
+        del os.environ[name]
+    with tempfile.TemporaryDirectory() as folder, stack.Kafka(Path(folder, "kafka")) as kafka:
+        for name in options.parts:
+            with ExitStack() as running:
+                parts[name](Fleet(running, Path(folder), kafka, name), options.watches)
+            sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
