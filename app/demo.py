@@ -57,6 +57,7 @@ def run_demo(data_dir: Path, port: int | None, duration_s: float | None) -> None
         note(f"Tremorline is at {server.url}\n")
         note(f"These patients are simulated. They live in {zone}.")
         note("".join(f"  {patient.id}  {patient.story}\n" for patient in PATIENTS))
+        note("Open the address to see the dashboard, where their histories are filling in. Ctrl-C stops.\n")
         # The last whole window is streamed too, so that there is a score at once.
         live_from_s = int(started_s) // WINDOW_S * WINDOW_S - WINDOW_S
         watches = _Watches(simulations, sink, server.services, live_from_s)
@@ -164,8 +165,7 @@ def _fill_history(simulations: Sequence[Simulation], services: Services, end_s: 
         for simulation in simulations:
             _score_day(simulation, services, end_s - (days_ago + 1) * DAY_S)
             yield True
-    ending = " Ctrl-C stops the demo." if sys.stdout.isatty() else ""
-    note(f"Each patient now has {HISTORY_DAYS} simulated days in the dashboard.{ending}")
+    note(f"Each patient now has {HISTORY_DAYS} simulated days in the dashboard.")
 
 
 def _write_diary(simulation: Simulation, services: Services) -> None:

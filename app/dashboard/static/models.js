@@ -38,7 +38,13 @@ function versions({ live, models }) {
 
 function evidence({ held_out, patients, segments, error, alpha, comparisons }) {
   const columns = [
-    ["Compared with", (rival) => rival.name],
+    [
+      "Compared with",
+      (rival) => [
+        rival.name,
+        rival.margin > 0 && h("small", `The candidate may be up to ${fixed(rival.margin, 3)} worse.`),
+      ],
+    ],
     ["Its error", (rival) => fixed(rival.error, 3), "number"],
     ["Candidate's", () => fixed(error, 3), "number"],
     ["p", (rival) => (rival.p_value < 0.001 ? "<0.001" : fixed(rival.p_value, 3)), "number"],

@@ -181,12 +181,12 @@ function controls(id, period, problem) {
   return h(
     "div.controls",
     h(
-      "select",
+      "select.period",
       { "aria-label": "Period", onchange: ({ target }) => go("days", target.value) },
       options({ [days]: `${days} days`, ...PERIODS }, days),
     ),
     h(
-      "label.muted.nowrap",
+      "label.period.muted.nowrap",
       "up to ",
       h("input", {
         type: "date",
@@ -272,6 +272,7 @@ export function patientView({ me, query }, id) {
     const summary = await api(`${patientPath(id)}/summary?${period}`);
     body.hidden = !summary.map.cells.length;
     const endInput = heading.querySelector("input");
+    for (const control of heading.querySelectorAll(".period")) control.hidden = !summary.timezone;
     if (!period.has("end") && endInput !== document.activeElement)
       endInput.value = summary.days.at(-1)?.first_day ?? "";
     facts.show(summary.period, summary.timezone, summary.watch && ago(summary.silent_s));
