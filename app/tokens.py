@@ -5,6 +5,7 @@ import logging
 import secrets
 import threading
 import time
+from contextlib import suppress
 from enum import StrEnum
 
 import jwt
@@ -123,6 +124,8 @@ class Revocations:
         self._ids: set[str] | None = None
         self._read_s = float("-inf")
         self._reading = threading.Lock()
+        with suppress(StoreError):
+            self._read()
 
     def __contains__(self, token_id: str) -> bool:
         """Raises `StoreError` if the list has never been read."""
