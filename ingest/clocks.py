@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from datetime import datetime, timedelta, tzinfo
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,15 @@ def unix_unit(value: float) -> str | None:
     """The unit in which this is a Unix time of this century."""
     fits = (u for u, us in US_PER_UNIT.items() if YEAR_2000_S <= value * us / US_PER_S < YEAR_2100_S)
     return next(fits, None)
+
+
+def is_spreadsheet_day(value: float) -> bool:
+    """Whether this could count the days from 1899-12-30 to a date of this century."""
+    return YEAR_2000_S <= spreadsheet_local_us(value) / US_PER_S < YEAR_2100_S
+
+
+def spreadsheet_local_us(days: Any) -> Any:
+    return (days - 25_569) * (86_400 * US_PER_S)
 
 
 def to_us(values: NDArray[np.float64], unit: str) -> NDArray[np.float64]:

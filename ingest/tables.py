@@ -9,19 +9,18 @@ import re
 import zipfile
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime, tzinfo
 from pathlib import Path
 
 from . import text
 from .cells import decimal_mark, parse_number
+from .clocks import US_PER_UNIT, is_spreadsheet_day, local_datetime, spreadsheet_local_us, unix_unit
 from .errors import InputError
 from .options import DateOrder
 from .samples import US_PER_S
 
 LARGEST_TABLE_BYTES = 64 * 2**20
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "–", "—", "?", "."}
-_EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (what a local clock shows)
-_YEAR_2000_S, _YEAR_2100_S = 946_684_800, 4_102_444_800
 
 Row = tuple[int, list[str]]  # the line in the file, and its cells
 
@@ -81,7 +80,7 @@ class Table:
         date_order: DateOrder | None = None,
         date_column: int | None = None,
     ) -> list[float | None]:
-        """Unix seconds, from dates with times or from Unix s, ms, µs or ns.
+        """Unix seconds, from dates with times, spreadsheet day numbers, or Unix s, ms, µs or ns.
 
         `zone` applies to times that carry none. `date_column` holds the date of a time of day.
         """
@@ -90,7 +89,7 @@ class Table:
 
         cells = [row[column] for row in self.rows]
         if date_column is not None:
-            cells = [join_date(row[date_column], row[column]) for row in self.rows]
+            cells = [_join_date(row[date_column], row[column]) for row in self.rows]
         try:
             stamps = DateReader(date_order).read(from_texts([" ".join(cell.split()) for cell in cells]))
         except InputError as error:
@@ -98,20 +97,23 @@ class Table:
         decimal = decimal_mark(cells)
         times: list[float | None] = []
         for row, time_us in enumerate(stamps.time_us.tolist()):
+            number = parse_number(cells[row], decimal)
             if is_missing(self.rows[row][column]):
                 times.append(None)
+            elif is_spreadsheet_day(number) and not number.is_integer():  # a whole one is only a date
+                local_s = round(spreadsheet_local_us(number) / US_PER_S)
+                times.append(self._local_s(row, column, local_datetime(local_s * US_PER_S), zone))
             elif not (stamps.valid[row] and stamps.dated[row]):
-                times.append(self._unix_s(row, column, parse_number(cells[row], decimal)))
+                times.append(self._unix_s(row, column, number))
             elif stamps.zoned[row]:
                 times.append(time_us / US_PER_S)
             else:
-                times.append(self._local_s(row, column, _EPOCH + timedelta(microseconds=time_us), zone))
+                times.append(self._local_s(row, column, local_datetime(time_us), zone))
         return times
 
     def _unix_s(self, row: int, column: int, number: float) -> float:
-        for per_s in (1, 1e3, 1e6, 1e9):
-            if _YEAR_2000_S <= number / per_s < _YEAR_2100_S:
-                return number / per_s
+        if unit := unix_unit(number):
+            return round(number * US_PER_UNIT[unit]) / US_PER_S
         raise self.error(row, column, "is not a date with a time: write it like 2026-03-01T14:30:00+01:00")
 
     def _local_s(self, row: int, column: int, local: datetime, zone: tzinfo | None) -> float:
@@ -128,7 +130,7 @@ def is_missing(cell: str) -> bool:
     return cell.casefold() in _MISSING
 
 
-def join_date(date: str, time: str) -> str:
+def _join_date(date: str, time: str) -> str:
     """One timestamp from two cells. A spreadsheet's date comes with a midnight, which is left out."""
     if re.search(r"\d{4}", re.split(r"\d[:.]\d\d:|:", time)[0]) and ":" in time:
         return time  # it has its own date

@@ -10,17 +10,15 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from .clocks import US_PER_UNIT, LocalClock, to_us, unix_unit
+from .clocks import US_PER_UNIT, LocalClock, is_spreadsheet_day, spreadsheet_local_us, to_us, unix_unit
 from .dates import DAY_US, DateReader, Stamps
 from .errors import InputError
 from .reading import Reading
 from .samples import US_PER_S
 
 RELATIVE = "none: time is relative, and counts from 1970-01-01 UTC"
-# A thousandfold apart would let two units fit; the ends are left open because 1 ms looks like 1 s.
+# Less than a thousandfold apart, so that only one unit fits. A step of exactly 1 fits none.
 _LIKELY_RATES_HZ = (1.5, 900)
-_SPREADSHEET_DAYS = (36_526, 73_051)  # this century, counted from 1899-12-30
-_SPREADSHEET_EPOCH_DAYS = 25_569
 
 Times = NDArray[Any]  # microseconds, NaN or negative where unknown
 
@@ -58,9 +56,9 @@ def numeric_times(
         )
     typical, step, rate_hz = float(known[len(known) // 2]), _typical_step(known), reading.options.rate_hz
     unit = reading.options.time_units or stated_unit or unix_unit(typical)
-    if unit is None and _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and 0 < step < 1 / 86_400:
+    if unit is None and is_spreadsheet_day(typical) and 0 < step < 1 / 86_400:
         clock = LocalClock(reading)
-        return lambda days: clock.to_utc(_whole_us((days - _SPREADSHEET_EPOCH_DAYS) * DAY_US))
+        return lambda days: clock.to_utc(_whole_us(spreadsheet_local_us(days)))
     if unit is None and step == 1 and rate_hz:  # it counts samples
         _declare_relative(reading)
         return lambda counts: counts * (US_PER_S / rate_hz)

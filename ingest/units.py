@@ -87,8 +87,8 @@ def choose_units(head: Samples, reading: Reading) -> Units:
         )
     if units is None:
         raise InputError(
-            f"cannot tell the unit of acceleration, because it shows no gravity (it averages {typical:.3g}, "
-            "not 1, 9.81 or 1000): give --units g, mg or m/s2. Raw counts must be converted first"
+            f"cannot tell the unit of acceleration, as it shows no steady gravity of 1, 9.81 or 1000 "
+            f"(it averages {typical:.3g}): give --units g, mg or m/s2. Raw counts must be converted first"
         )
     reading.summary.units = f"{units} (by {source})"
     return units

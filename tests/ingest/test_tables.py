@@ -93,6 +93,13 @@ def test_a_local_time_in_a_clock_change_is_not_guessed(when, words, tmp_path):
         columns(save(tmp_path / "a.csv", TEXT.replace("2026-03-14T10:00:00Z", when)), zone=BERLIN)
 
 
+def test_a_date_that_lost_its_format_is_a_day_number(tmp_path):
+    assert (
+        columns(save(tmp_path / "a.csv", TEXT.replace("2026-03-14T10:00:00Z", "46095.4583333")), zone=BERLIN)
+        == EXPECTED
+    )
+
+
 def test_another_scripts_code_page_is_asked_for(tmp_path):
     path = save(tmp_path / "a.csv", TEXT.replace("médecin", "врач").encode("cp1251"))
     with pytest.raises(InputError, match="--encoding"):
