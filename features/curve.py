@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,32 +17,39 @@ FEATURES_VERSION = 1
 
 @dataclass(frozen=True)
 class CurveSettings:
-    """The window's smoothed tremor, sorted and on a log scale.
+    """For each amplitude, the log of the share of the window that the `tremor` channel spends above it.
 
-    When in a window tremor comes means nothing, so time is replaced by the share of the window that
-    is spent below each amplitude.
+    When in a window tremor comes means nothing, so amplitude takes the place of time. The curve's
+    height says how constant tremor is, and where it falls says how large.
     """
 
     points: int = 24
-    floor_g: float = 0.003  # added before the log; sets how far "none" lies below weak tremor
-    ceiling_g: float = 1.0
+    lowest_g: float = 0.005
+    highest_g: float = 1.0
+    least_share: float = 0.02  # added before the log, so that a few stray seconds count for little
 
     def __post_init__(self) -> None:
-        if not (
-            isinstance(self.points, int) and 2 <= self.points <= 1200 and 0 < self.floor_g < self.ceiling_g
-        ):
+        sound = isinstance(self.points, int) and 2 <= self.points <= 512
+        if not (sound and 0 < self.lowest_g < self.highest_g and self.least_share > 0):
             raise ValueError(f"impossible settings: {self}")
 
     @property
-    def shares(self) -> NDArray[np.float64]:
-        return (np.arange(self.points) + 0.5) / self.points
+    def axis(self) -> NDArray[np.float64]:
+        """What Motion Code takes for time: 0 to 1, even in the log of amplitude."""
+        return np.arange(self.points) / (self.points - 1)
 
-    def curve(self, seconds: Seconds) -> NDArray[np.float64]:
-        """One value for each of `shares`; all NaN if no second was worn."""
-        smoothed = np.sort(ema(np.minimum(seconds.tremor_g[worn(seconds)], self.ceiling_g)))
-        if not len(smoothed):
-            return np.full(self.points, np.nan)
-        return np.log10(smoothed[(self.shares * len(smoothed)).astype(np.intp)] + self.floor_g)
+    def in_g(self, axis: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.asarray(self.lowest_g * (self.highest_g / self.lowest_g) ** axis)
 
-    def in_g(self, curve: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.asarray(np.maximum(10**curve - self.floor_g, 0))
+    def as_share(self, curve: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.asarray(np.clip(10**curve - self.least_share, 0, 1))
+
+    def curves(self, windows: Sequence[Seconds]) -> NDArray[np.float64]:
+        """(windows, points). A window without a worn second gets NaN."""
+        amplitudes_g = self.in_g(self.axis)
+        shares = np.full((len(windows), self.points), np.nan)
+        for row, seconds in zip(shares, windows, strict=True):
+            smoothed = np.sort(ema(seconds.tremor_g[worn(seconds)]))
+            if len(smoothed):
+                row[:] = 1 - smoothed.searchsorted(amplitudes_g) / len(smoothed)
+        return np.log10(shares + self.least_share)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..ingest.samples import Samples
-from .gate import Gate, default_gate, with_context
+from .gate import Gate, default_gate
 from .grid import to_grids
 from .peak import find_peaks
 from .seconds import Seconds, State
@@ -48,7 +48,7 @@ def _reduce_minutes(batch: Sequence[tuple[int, Samples]], gate: Gate) -> Seconds
     minutes = to_grids(batch)
     power = frame_power(minutes)
     peaks = find_peaks(minutes, power)
-    tremor = peaks.possible & (gate.evidence(with_context(peaks.cues, minutes.measured)) > 0)
+    tremor = peaks.certain | (peaks.possible & (gate.evidence(peaks.cues) > 0))
     still = still_minutes(minutes, power) & ~tremor.any(axis=1)
     return Seconds(
         time_s=(minutes.start_s[:, None] + np.arange(60)).ravel(),

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..ingest.rates import MIN_RATE_HZ as MIN_RATE_HZ
 from .seconds import Seconds, State
 
 WINDOW_S = 1200
-MIN_RATE_HZ = 16
 EMA_ALPHA = 0.1
 # A wearer can keep as still as a table for a minute or two, but hardly for this long.
 NOT_WORN_S = 300
@@ -48,13 +48,22 @@ def tremor_channel(seconds: Seconds) -> NDArray[np.float64]:
 def off_wrist(seconds: Seconds) -> NDArray[np.bool_]:
     """Which seconds lie in a stretch without any sign of life, either long or all that there is."""
     lifeless = (seconds.state == State.STILL.value) | (seconds.state == State.FROZEN.value)
-    if not lifeless.any():
-        return lifeless
     alive = seconds.state == State.MEASURED.value
-    if not alive.any():
+    if not (lifeless.any() and alive.any()):
         return lifeless
-    stretch = alive.cumsum()
-    return np.asarray(lifeless & (np.bincount(stretch, lifeless)[stretch] >= NOT_WORN_S))
+    # A nudge brings a table to life for one minute at a time; a wearer's signs of life last longer.
+    nudged = (
+        alive & (_stretch_total(lifeless, alive) <= 60) & (_stretch_total(lifeless, seconds.tremor_g) == 0)
+    )
+    if 2 * nudged.sum() < lifeless.sum():
+        lifeless, alive = lifeless | nudged, alive & ~nudged
+    return np.asarray(lifeless & (_stretch_total(alive, lifeless) >= NOT_WORN_S))
+
+
+def _stretch_total(breaks: NDArray[np.bool_], values: ArrayLike) -> NDArray[np.float64]:
+    """For each row, the sum of `values` over its stretch between two breaks."""
+    stretch = breaks.cumsum()
+    return np.asarray(np.bincount(stretch, np.asarray(values, np.float64))[stretch])
 
 
 def worn(seconds: Seconds) -> NDArray[np.bool_]:

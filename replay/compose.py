@@ -81,6 +81,12 @@ def draw_bouts(
     return bouts
 
 
+def at_rate(samples: Samples, rate_hz: float) -> Samples:
+    """The same whole seconds at an even rate, by straight lines between the samples."""
+    first_s, last_s = samples.time_us[[0, -1]] / US_PER_S
+    return _cut(samples, int(np.ceil(first_s)), int(last_s), rate_hz)
+
+
 def _cut(source: Samples, start_s: int, end_s: int, rate_hz: float | None) -> Samples:
     if rate_hz is None:
         return source[slice(*source.time_us.searchsorted((start_s * US_PER_S, end_s * US_PER_S)))]

@@ -24,12 +24,14 @@ def fit_severity_model(
     device: str = "auto",
     seed: int = 0,
     data: dict[str, Any],
+    groups: Sequence[str] | None = None,
     gate: Gate | None = None,
 ) -> SeverityModel:
     """Fit on any ordinal scale. The classes' priors are their shares of the segments.
 
     `labels` names the distinct severities in ascending order, and defaults to their numbers. `data`
-    says where the segments came from and `gate` what reduced them; both are only recorded. Segments
+    says where the segments came from and `gate` what reduced them; both are only recorded. `groups`
+    says whose each segment is, so that probabilities are tuned for people not yet seen. Segments
     without a worn second are left out. The same arguments give the same model.
     """
     if len(segments) != len(severities):
@@ -39,7 +41,7 @@ def fit_severity_model(
     if any(severity != int(severity) for severity in severities):
         raise ModelError("severities must be whole numbers: round them, or number the classes")
     settings = CurveSettings()
-    curves = np.array([settings.curve(seconds) for seconds in segments]).reshape(-1, settings.points)
+    curves = settings.curves(segments)
     known = ~np.isnan(curves[:, 0])
     classes = np.array(severities, np.int64)[known]
     scale, counts = np.unique(classes, return_counts=True)
@@ -54,7 +56,9 @@ def fit_severity_model(
         )
 
     motion_code = MotionCode(n_timestamps=6, n_knots=settings.points, device=device, random_state=seed)
-    motion_code.fit(curves[known], classes, settings.shares)
+    motion_code.fit(
+        curves[known], classes, settings.axis, None if groups is None else np.array(groups)[known]
+    )
     motion_code.metadata_ = {
         "features": {
             "version": FEATURES_VERSION,

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..features.curve import FEATURES_VERSION, CurveSettings
 from ..features.seconds import Seconds
 from ..model import ModelError, MotionCode
+from ..model.fileformat import MAGIC
 
 DEFAULT_MODEL_PATH = Path(__file__).parents[1] / "model" / "default.model"
 _BAND_SD = 2
@@ -23,24 +24,28 @@ _BAND_SD = 2
 
 @dataclass(frozen=True)
 class Explanation:
-    """A window beside each class. Amplitudes are smoothed tremor RMS; classes are in the order of `labels`."""
+    """A window beside each class, as the share of its time that smoothed tremor spends above each amplitude.
 
-    shares: NDArray[np.float64]  # (points,) the axis: share of the window spent below the amplitude
-    curve_g: NDArray[np.float64]  # (points,) the window; NaN if nothing was worn
-    mean_g: NDArray[np.float64]  # (classes, points)
-    low_g: NDArray[np.float64]  # (classes, points) two standard deviations below the mean, on a log scale
-    high_g: NDArray[np.float64]
-    informative_shares: NDArray[np.float64]  # (classes, m) Motion Code's informative timestamps
+    Classes are in the order of `labels`.
+    """
+
+    amplitudes_g: NDArray[np.float64]  # (points,)
+    share: NDArray[np.float64]  # (points,) the window's; NaN if nothing was worn
+    mean_share: NDArray[np.float64]  # (classes, points)
+    low_share: NDArray[np.float64]  # (classes, points) two standard deviations away, on a log scale
+    high_share: NDArray[np.float64]
+    informative_g: NDArray[np.float64]  # (classes, m) Motion Code's informative timestamps
 
 
 class SeverityModel:
     """Made by `retrain.fitting.fit_severity_model`. Its file is a Motion Code file, with more metadata."""
 
-    def __init__(self, motion_code: MotionCode) -> None:
+    def __init__(self, motion_code: MotionCode, blob: bytes | None = None) -> None:
         self._motion_code = motion_code
-        self._curves, self._labels = _read_metadata(motion_code)
-        self._severities = [int(severity) for severity in motion_code.classes_]
-        self._blob = motion_code.to_bytes()
+        self._curves, self._labels = _read_metadata(self._motion_code)
+        self._severities = [int(severity) for severity in self._motion_code.classes_]
+        # The bytes as read, so that a version survives any change in how files are written.
+        self._blob = motion_code.to_bytes() if blob is None else bytes(blob)
         self._version = hashlib.sha256(self._blob).hexdigest()[:12]
 
     @staticmethod
@@ -51,15 +56,19 @@ class SeverityModel:
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> SeverityModel:
-        motion_code = MotionCode.load(path)
         try:
-            return SeverityModel(motion_code)
+            with Path(path).open("rb") as file:
+                # Some other file, given by mistake, may be huge.
+                start = file.read(len(MAGIC))
+                return SeverityModel.from_bytes(start + file.read() if start == MAGIC else start)
+        except OSError as error:
+            raise ModelError(f"{path}: cannot read the model file: {error.strerror}.") from None
         except ModelError as error:
             raise ModelError(f"{path}: {error}") from None
 
     @staticmethod
     def from_bytes(blob: bytes) -> SeverityModel:
-        return SeverityModel(MotionCode.from_bytes(blob))
+        return SeverityModel(MotionCode.from_bytes(blob), blob)
 
     def to_bytes(self) -> bytes:
         return self._blob
@@ -86,25 +95,23 @@ class SeverityModel:
 
     def probabilities(self, windows: Sequence[Seconds]) -> NDArray[np.float64]:
         """(windows, classes). A window without a worn second gets NaN, never a guess."""
-        curves = np.array([self._curves.curve(seconds) for seconds in windows]).reshape(
-            -1, self._curves.points
-        )
+        curves = self._curves.curves(windows)
         known = ~np.isnan(curves[:, 0])
         result = np.full((len(windows), len(self._severities)), np.nan)
         if known.any():
-            result[known] = self._motion_code.predict_proba(curves[known], self._curves.shares)
+            result[known] = self._motion_code.predict_proba(curves[known], self._curves.axis)
         return result
 
     def explain(self, seconds: Seconds) -> Explanation:
-        shares, in_g = self._curves.shares, self._curves.in_g
-        mean, std = self._motion_code.forecast(shares)
+        settings = self._curves
+        mean, std = self._motion_code.forecast(settings.axis)
         return Explanation(
-            shares=shares,
-            curve_g=in_g(self._curves.curve(seconds)),
-            mean_g=in_g(mean),
-            low_g=in_g(mean - _BAND_SD * std),
-            high_g=in_g(mean + _BAND_SD * std),
-            informative_shares=self._motion_code.informative_timestamps_,
+            amplitudes_g=settings.in_g(settings.axis),
+            share=settings.as_share(settings.curves([seconds])[0]),
+            mean_share=settings.as_share(mean),
+            low_share=settings.as_share(mean - _BAND_SD * std),
+            high_share=settings.as_share(mean + _BAND_SD * std),
+            informative_g=settings.in_g(self._motion_code.informative_timestamps_),
         )
 
 

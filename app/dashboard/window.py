@@ -20,17 +20,17 @@ Values = list[float | None]
 
 class ClassCurve(BaseModel):
     label: str
-    mean_g: Values
-    low_g: Values = Field(description="Two standard deviations below the mean, on a log scale")
-    high_g: Values
-    informative_shares: list[float] = Field(description="Motion Code's informative timestamps")
+    mean_share: Values
+    low_share: Values = Field(description="Two standard deviations below the mean, on a log scale")
+    high_share: Values
+    informative_g: list[float] = Field(description="Motion Code's informative timestamps")
 
 
 class Curves(BaseModel):
-    """Smoothed tremor, sorted from the calmest second to the strongest."""
+    """The share of the window that smoothed tremor spends above each amplitude."""
 
-    shares: list[float] = Field(description="The share of the window that is spent below each amplitude")
-    window_g: Values
+    amplitudes_g: list[float]
+    window_share: Values
     classes: list[ClassCurve]
     personal: bool = Field(description="The curves are those of the model that a personal one adapts")
 
@@ -96,16 +96,16 @@ def _curves(context: Services, score: Score, seconds: Seconds) -> Curves | None:
     classes = [
         ClassCurve(
             label=label,
-            mean_g=_values(explained.mean_g[index]),
-            low_g=_values(explained.low_g[index]),
-            high_g=_values(explained.high_g[index]),
-            informative_shares=explained.informative_shares[index].tolist(),
+            mean_share=_values(explained.mean_share[index]),
+            low_share=_values(explained.low_share[index]),
+            high_share=_values(explained.high_share[index]),
+            informative_g=explained.informative_g[index].tolist(),
         )
         for index, label in enumerate(population.labels)
     ]
     return Curves(
-        shares=explained.shares.tolist(),
-        window_g=_values(explained.curve_g),
+        amplitudes_g=explained.amplitudes_g.tolist(),
+        window_share=_values(explained.share),
         classes=classes,
         personal=population is not model,
     )

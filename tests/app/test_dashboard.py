@@ -1,5 +1,6 @@
 """The cohort's figures, and the routes that the pages read."""
 
+import numpy as np
 import pytest
 
 from support.scores import DAY_S, at, score, windows
@@ -91,10 +92,11 @@ def test_an_upload_shows_in_the_summary_and_explains_itself(tmp_path, store_sett
         assert 100 * sum(map(bool, known)) / len(known) == pytest.approx(
             window["score"]["tremor_percent"], abs=1e-3
         )
-        strongest_g = window["curves"]["window_g"][-1]
-        nearest = min(window["curves"]["classes"], key=lambda each: abs(each["mean_g"][-1] - strongest_g))
+        at = np.searchsorted(window["curves"]["amplitudes_g"], 0.1)
+        share = window["curves"]["window_share"][at]
+        nearest = min(window["curves"]["classes"], key=lambda each: abs(each["mean_share"][at] - share))
         assert nearest["label"] == "noticeable"
-        assert nearest["low_g"][-1] < strongest_g < nearest["high_g"][-1]
+        assert nearest["low_share"][at] < share <= nearest["high_share"][at]
 
 
 @pytest.fixture(scope="module")

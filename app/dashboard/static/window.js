@@ -11,7 +11,7 @@ const UNSCORED = {
   insufficient_data: "Not scored: too little usable data",
 };
 const HOW_TO_READ =
-  "The model sorts the smoothed seconds from calmest to strongest, and asks which class most likely gave that curve.";
+  "The model takes the share of time spent above each amplitude, and asks which class most likely gave that curve.";
 const NO_CURVES = "Its model or its seconds are no longer stored.";
 const STROKE = { d: "M0 7h16", "stroke-width": 2 };
 // No tremor is 0 g, which a plain log axis cannot show.
@@ -112,35 +112,43 @@ function secondsChart({ tremor_g, smoothed_g, off_wrist }) {
 const along = (xs, ys, x) => d3.scaleLinear(xs, ys).clamp(true)(x);
 
 /** A panel for each class, since their bands overlap too much to share one. */
-function classPanels({ shares, window_g, classes, personal }, colours) {
+function classPanels({ amplitudes_g: x, window_share, classes, personal }, colours) {
   const panel = (each) => {
     const colour = personal ? "var(--tremor)" : inkOf(colours.get(each.label));
-    const onMean = { x: (share) => share, y: (share) => along(shares, each.mean_g, share) };
+    const onMean = { x: (g) => g, y: (g) => along(x, each.mean_share, g) };
     const options = () => ({
       height: 240,
       marginLeft: 54,
       marginTop: 12,
       marginBottom: 38,
       x: {
-        domain: [0, 1],
-        ticks: 2,
-        tickFormat: "%",
-        label: "Calmest to strongest",
+        type: "log",
+        ticks: [0.01, 0.1, 1],
+        tickFormat: (value) => `${value} g`,
+        label: "Time spent above this amplitude",
         labelAnchor: "center",
         labelArrow: false,
       },
-      y: AMPLITUDE_AXIS,
+      y: {
+        type: "sqrt",
+        domain: [0, 1],
+        ticks: [0, 0.05, 0.25, 0.5, 1],
+        tickFormat: "%",
+        tickSize: 0,
+        grid: true,
+        label: null,
+      },
       marks: [
-        Plot.areaY(shares, { x: shares, y1: each.low_g, y2: each.high_g, fill: colour, fillOpacity: 0.18 }),
-        Plot.line(shares, {
-          x: shares,
-          y: each.mean_g,
+        Plot.areaY(x, { x, y1: each.low_share, y2: each.high_share, fill: colour, fillOpacity: 0.18 }),
+        Plot.line(x, {
+          x,
+          y: each.mean_share,
           stroke: colour,
           strokeWidth: 2,
           strokeDasharray: "5 4",
         }),
-        Plot.line(shares, { x: shares, y: window_g, stroke: INK, strokeWidth: 2 }),
-        Plot.dot(each.informative_shares, {
+        Plot.line(x, { x, y: window_share, stroke: INK, strokeWidth: 2 }),
+        Plot.dot(each.informative_g, {
           ...onMean,
           symbol: "diamond",
           r: 3,
