@@ -36,6 +36,13 @@ def own_weights(model: SeverityModel) -> Floats:
     return np.concatenate([np.diff(ratings, prepend=0), np.zeros(AMPLITUDE_PREDICTORS)])
 
 
+def own_severity(model: SeverityModel, x: Floats) -> Floats:
+    """A model's expected severity on its own scale, from predictors that are at hand already."""
+    if isinstance(model, AdaptedModel):
+        return mean_rating(x, own_weights(model))
+    return np.asarray(x[:, :-AMPLITUDE_PREDICTORS] @ np.diff(model.severities, prepend=0))
+
+
 def fit_weights(x: Floats, truth: Floats, prior: Floats) -> Floats:
     """Bayesian linear regression with no negative slope, so that more tremor never gives a lower rating."""
     from scipy.optimize import nnls

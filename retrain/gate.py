@@ -85,7 +85,7 @@ def explain(evaluation: Evaluation) -> str:
             if c.margin:
                 verdict = "at least as good as" if c.passed else "not shown to be as good as"
             else:
-                verdict = "better than" if c.passed else "not better by more than chance than"
+                verdict = "better than" if c.passed else "not significantly better than"
             findings.append(f"{verdict} {c.name} ({c.error:.3f}, p = {c.p_value:.2g})")
     return f"Its mean squared error on {where} is {evaluation.error:.3f}: {'; '.join(findings)}."
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 from ..ingest.errors import InputError
 from ..store.base import Store
@@ -20,7 +20,7 @@ from .gate import RETEST_SHARE, TestedLabels, explain
 from .held_out import HeldOut
 from .options import RetrainOptions
 from .personal import FEWEST_LABELS, FEWEST_LATER_LABELS, fit_personal, main_rater, try_personal
-from .segments import Report, Segments, newest_of_each, read_segments, to_reports
+from .segments import Report, SegmentReader, Segments, newest_of_each, to_reports
 
 MOST_SEGMENTS = 40_000  # about 30 kB each in memory
 MOST_PERSONAL_SEGMENTS = 1000  # older ratings say little about how someone rates now
@@ -34,11 +34,17 @@ def _no_progress(description: str) -> AbstractContextManager[Callable[[float], N
 
 @dataclass(frozen=True)
 class Job:
+    """For one run."""
+
     store: Store
     models: LiveModels
     options: RetrainOptions
     check_lock: Callable[[], None] = lambda: None  # raises if another job may be running
     progress: Progress = _no_progress
+
+    @cached_property
+    def _reader(self) -> SegmentReader:
+        return SegmentReader(self.store, self.options.min_seconds, MOST_SEGMENTS)
 
     def run(self) -> Iterator[Decision]:
         """Yields each decision once it has taken effect. A patient's `skipped` is not stored."""
@@ -109,7 +115,7 @@ class Job:
         reports = to_reports(entries)
         with self.progress("Reading segments") as advance:
             newest = newest_of_each(reports, MOST_SEGMENTS)
-            segments = read_segments(self.store, newest, self.options.min_seconds, advance)
+            segments = self._reader.read(newest, advance)
         notes = segments.notes()
         if merged := len(entries) - len(reports):
             notes.append(f"Labels merged with another within ten minutes, at the median rating: {merged}.")
@@ -130,7 +136,7 @@ class Job:
         tested = TestedLabels(self.store, patient_id, base.version)
         if reason := self._too_soon(tested, reports):  # spares most patients the reading
             return skip(reason=reason)
-        segments = read_segments(self.store, reports, self.options.min_seconds)
+        segments = self._reader.read(reports)
         if len(segments) < FEWEST_LABELS:
             return skip(reason=too_few)
         if reason := self._too_soon(tested, segments.reports):
@@ -142,6 +148,8 @@ class Job:
         if evaluation is None:
             return skip(reason=too_few)
         self._check_still_live(live)
+        if not self.store.diary(patient_id, int(entries[-1].time.timestamp())):
+            return skip(reason="The patient was erased while the job ran.")
         decision = self._rule_on_personal(segments, rater, live, current, evaluation)
         self._enact(decision, base.version)
         tested.save(segments.reports)

@@ -20,7 +20,7 @@ from ..streaming.adapted import (
     unadapted,
 )
 from ..streaming.severity import SeverityModel
-from .adaptation import adapt, fit_weights, own_weights
+from .adaptation import adapt, fit_weights, own_severity, own_weights
 from .gate import Floats, Trial
 from .options import RetrainOptions
 from .segments import Segments
@@ -73,7 +73,7 @@ def try_personal(
     trial = trial_on(later)
     comparisons = [
         trial.compare("baseline", "the patient's own mean rating, with no sensor", own_mean[later]),
-        trial.compare("live", "the population model", expected_severity(population, segments.seconds)[later]),
+        trial.compare("live", "the population model", own_severity(population, x[later])),
     ]
     if not on_rating_scale(population):
         name = "the population model stretched to the labels' scale"

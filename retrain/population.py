@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ..replay.metrics import beat_pd_score
 from ..store.model_records import Comparison, Evaluation
-from ..streaming.adapted import RATING_LABELS, expected_severity, on_rating_scale, predictors
+from ..streaming.adapted import RATING_LABELS, AdaptedModel, expected_severity, on_rating_scale, predictors
 from ..streaming.severity import SeverityModel
-from .adaptation import adapt
+from .adaptation import adapt, own_severity
 from .fitting import fit_severity_model
 from .gate import Floats, Trial
 from .held_out import HeldOut
@@ -86,13 +86,17 @@ def try_candidate(
     patient_ids, truth = np.array([report.patient_id for report in segments.reports]), segments.ratings
     fold_of = np.array([folds[patient_id] for patient_id in patient_ids])
     splits = [(np.flatnonzero(fold_of != f), np.flatnonzero(fold_of == f)) for f in range(fold_of.max() + 1)]
-    recipes = _recipes(segments, options)
+    x = predictors(SeverityModel.default(), segments.seconds)
+    recipes = _recipes(segments, x, options)
     fold_models: dict[str, list[SeverityModel]] = {name: [] for name in recipes}
     predicted = {name: np.zeros(len(segments)) for name in recipes}
     for done, (known, held) in enumerate(splits, 1):
         for name, fit in recipes.items():
-            fold_models[name].append(fit(known))
-            predicted[name][held] = expected_severity(fold_models[name][-1], segments[held].seconds)
+            fold_models[name].append(model := fit(known))
+            if isinstance(model, AdaptedModel):
+                predicted[name][held] = own_severity(model, x[held])
+            else:
+                predicted[name][held] = expected_severity(model, segments[held].seconds)
         advance(done / (len(splits) + 1))
 
     def errors_on(rows: Rows) -> dict[str, float]:
@@ -151,14 +155,14 @@ def notes(candidate: Candidate, segments: Segments, live: HeldOut) -> list[str]:
     return found
 
 
-def _recipes(segments: Segments, options: RetrainOptions) -> dict[str, Callable[[Rows], SeverityModel]]:
-    """Ways to fit a model on some rows.
+def _recipes(
+    segments: Segments, x: Floats, options: RetrainOptions
+) -> dict[str, Callable[[Rows], SeverityModel]]:
+    """Ways to fit a model on some rows. `x` holds the packaged model's predictors.
 
     A new Motion Code can learn any pattern, but needs many clean labels to. The packaged one has
     learnt from thousands of segments what tremor looks like, and noisy labels suffice to adapt it.
     """
-    default = SeverityModel.default()
-    x = predictors(default, segments.seconds)
 
     def fit_afresh(rows: Rows) -> SeverityModel:
         ratings = learnable(segments[rows].reports)
@@ -172,7 +176,7 @@ def _recipes(segments: Segments, options: RetrainOptions) -> dict[str, Callable[
         )
 
     def adapt_default(rows: Rows) -> SeverityModel:
-        return adapt(default, x[rows], segments[rows].ratings, segments[rows].summary())
+        return adapt(SeverityModel.default(), x[rows], segments[rows].ratings, segments[rows].summary())
 
     return {"a new Motion Code": fit_afresh, "the packaged Motion Code adapted to the labels": adapt_default}
 

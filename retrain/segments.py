@@ -92,24 +92,39 @@ def newest_of_each(reports: Sequence[Report], most: int) -> list[Report]:
     return sorted(report for _, report in sorted(ranked)[:most])
 
 
-def read_segments(
-    store: Store,
-    reports: Sequence[Report],
-    min_seconds: int,
-    advance: Callable[[float], None] = lambda share: None,
-) -> Segments:
-    """Keep the reports whose segment would be scored if it were a window."""
-    segments = Segments([], [], Counter())
-    spans = [Span(r.patient_id, max(r.time_s - HALF_S, 0), r.time_s + HALF_S) for r in reports]
-    for done, (report, seconds) in enumerate(zip(reports, store.seconds_of(spans), strict=True), 1):
-        if worn(seconds).sum() >= min_seconds:
-            segments.reports.append(report)
-            segments.seconds.append(seconds)
-        elif not len(seconds):
-            segments.left_out["no samples lie within ten minutes of them (check ids and time zone)"] += 1
-        elif off_wrist(seconds).any():
-            segments.left_out["the watch was not worn"] += 1
-        else:
-            segments.left_out[f"they have under {min_seconds} s of usable data"] += 1
-        advance(done / len(reports))
-    return segments
+class SegmentReader:
+    """Reads each report's segment. It keeps up to `most` of them, since personal models ask again."""
+
+    def __init__(self, store: Store, min_seconds: int, most: int = 0) -> None:
+        self._store = store
+        self._min_seconds = min_seconds
+        self._most = most
+        self._kept: dict[Report, Seconds] = {}
+
+    def read(
+        self, reports: Sequence[Report], advance: Callable[[float], None] = lambda share: None
+    ) -> Segments:
+        """The reports whose segment would be scored if it were a window."""
+        segments = Segments([], [], Counter())
+        unread = [report for report in reports if report not in self._kept]
+        fresh = self._store.seconds_of([Span(p, max(s - HALF_S, 0), s + HALF_S) for p, s, _ in unread])
+        for done, report in enumerate(reports, 1):
+            seconds = self._kept[report] if report in self._kept else next(fresh)
+            if len(self._kept) < self._most:
+                self._kept[report] = seconds
+            if cause := self._why_unusable(seconds):
+                segments.left_out[cause] += 1
+            else:
+                segments.reports.append(report)
+                segments.seconds.append(seconds)
+            advance(done / len(reports))
+        return segments
+
+    def _why_unusable(self, seconds: Seconds) -> str | None:
+        if worn(seconds).sum() >= self._min_seconds:
+            return None
+        if not len(seconds):
+            return "no samples lie within ten minutes of them (check ids and time zone)"
+        if off_wrist(seconds).any():
+            return "the watch was not worn"
+        return f"they have under {self._min_seconds} s of usable data"

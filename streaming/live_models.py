@@ -19,6 +19,7 @@ from .severity import SeverityModel
 log = logging.getLogger(__name__)
 
 POLL_S = 2.0
+_LONGEST_POLL_S = 30.0
 _REREAD_S = 300.0  # in case a job died between a personal promotion and its announcement
 _POPULATION_MODELS_KEPT = 8
 
@@ -108,7 +109,7 @@ class LiveModels:
             if not same:
                 log.info("the population model is %s", population.version)
             # While a job promotes thousands of personal models, reading them must not crowd out scoring.
-            self._due_s = self._now_s() + max(POLL_S, 10 * (self._now_s() - now_s))
+            self._due_s = self._now_s() + min(max(POLL_S, 10 * (self._now_s() - now_s)), _LONGEST_POLL_S)
 
     def _current(self) -> _Live:
         while self._live is None:

@@ -1,6 +1,7 @@
 """`tremorline labels`."""
 
 import csv
+import io
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -91,6 +92,8 @@ def list_labels(
 
 
 def _print_csv(found: list[DiaryEntry | Dose]) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # notes may hold what the locale cannot
     writer = csv.DictWriter(sys.stdout, _LISTED, lineterminator="\n")
     writer.writeheader()
     for label in sorted(found, key=lambda label: (label.patient_id, label.time)):

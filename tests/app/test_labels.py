@@ -104,7 +104,9 @@ def test_import_is_all_or_nothing_and_lists_back(tmp_path):
         imported = tremorline("labels", "import", good, "--data-dir", tmp_path)
         assert imported.returncode == 0 and "no samples yet: 1" in imported.stderr
         assert [(e.action, e.patient_id) for e in audit.entries(store, 0, END_S)] == [("labels import", "a")]
-    assert tremorline("labels", "list", "--data-dir", tmp_path).stdout == BOTH
+    assert (
+        tremorline("labels", "list", "--data-dir", tmp_path, env={"PYTHONIOENCODING": "ascii"}).stdout == BOTH
+    )
 
 
 def test_the_routes_store_replace_and_list(tmp_path, store_settings):

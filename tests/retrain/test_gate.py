@@ -12,7 +12,7 @@ from tremorline.replay.simulate import simulate
 from tremorline.retrain import gate
 from tremorline.retrain.gate import Trial, sign_flip_p
 from tremorline.retrain.population import assign_folds, fewest_patients, shortfall
-from tremorline.retrain.segments import Report, newest_of_each, read_segments, to_reports
+from tremorline.retrain.segments import Report, SegmentReader, newest_of_each, to_reports
 from tremorline.store.records import DiaryEntry, Minute, utc
 from tremorline.store.sqlite import SqliteStore
 
@@ -95,7 +95,9 @@ def test_a_segment_is_ten_minutes_either_side_and_unusable_ones_are_counted(tmp_
     with SqliteStore(tmp_path) as store:
         minutes = [minute for part in parts for minute in reduce_samples(part).split(60)]
         store.put_minutes([Minute("a", start_s, seconds.to_bytes()) for start_s, seconds in minutes])
-        segments = read_segments(store, reports, 120)
+        reader = SegmentReader(store, 120, most=2)
+        segments = reader.read(reports)
+        assert reader.read(reports) == segments
     assert segments.reports == reports[:1]
     assert segments.seconds[0].time_s.tolist() == list(range(T0 + 330, T0 + 1530))
     assert [note.split("because ")[1][:16] for note in segments.notes()] == [

@@ -97,7 +97,7 @@ def test_shuffled_labels_are_refused_and_a_bad_model_promoted_by_hand_is_replace
     store_moments(store, shuffled(COHORT))
     (refusal,) = run(store)
     assert (refusal.outcome, live_models(store).population.version) == ("refused", DEFAULT)
-    assert "not better by more than chance than the mean rating" in refusal.reason
+    assert "not significantly better than the mean rating" in refusal.reason
     promote(live_models(store), refusal.version)
     store_moments(store, COHORT)
     (decision,) = run(store)
@@ -196,6 +196,15 @@ def test_a_job_killed_at_any_write_leaves_a_whole_model_and_the_next_one_finishe
             after_next_job.add(live_models(store)("stern").version)
     assert [version for version, _ in itertools.groupby(after_kill)] == [DEFAULT, live.version]
     assert after_next_job == {live.version} and writes > 7
+
+
+def test_a_patient_erased_during_the_job_gets_no_personal_model(store):
+    store_moments(store, STERN)
+    decisions = Job(store, live_models(store), RetrainOptions()).run()
+    next(decisions)
+    store.erase_patient("stern")
+    assert "erased" in next(decisions).reason
+    assert store.documents("personal_record") == store.documents("tested_labels") == {}
 
 
 def test_a_personal_model_is_kept_then_withdrawn_when_it_stops_winning(store):

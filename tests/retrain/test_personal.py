@@ -9,9 +9,10 @@ from support.retraining import segments_of
 from tremorline.features.seconds import Seconds
 from tremorline.model import ModelError
 from tremorline.replay.rated_cohort import Moment, Raters, rated_moments, shuffled
+from tremorline.retrain.adaptation import own_severity
 from tremorline.retrain.options import RetrainOptions
 from tremorline.retrain.personal import _forecasts, fit_personal, main_rater, try_personal
-from tremorline.streaming.adapted import RatingMap, expected_severity, load_model
+from tremorline.streaming.adapted import RatingMap, expected_severity, load_model, predictors
 from tremorline.streaming.severity import SeverityModel
 
 DEFAULT = SeverityModel.default()
@@ -43,6 +44,12 @@ def test_tremor_stronger_than_any_labelled_is_still_rated_higher():
     model = personal([m._replace(level=0, rating=0) for m in rated_moments(1, 30)])
     rated = expected_severity(model, LADDER)
     assert rated[0] < 0.1 and rated[-1] > 3
+
+
+def test_the_gate_judges_the_severity_that_scores_will_carry():
+    x = predictors(DEFAULT, LADDER)
+    for model in (DEFAULT, personal(rated_moments(1, 20))):
+        assert own_severity(model, x) == pytest.approx(expected_severity(model, LADDER), abs=1e-3)
 
 
 def test_a_day_is_predicted_from_earlier_days_alone():
