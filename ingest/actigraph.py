@@ -8,6 +8,8 @@ from __future__ import annotations
 import re
 import struct
 from collections.abc import Iterator
+from functools import partial
+from itertools import chain
 from typing import IO
 
 import numpy as np
@@ -75,13 +77,13 @@ def _without_zeros(samples: Samples, reading: Reading) -> Samples:
 def _records(stream: IO[bytes], reading: Reading) -> Iterator[list[Record]]:
     """Those whose checksum holds, some at a time."""
     rest = b""
-    while piece := stream.read(PIECE_BYTES):
+    for piece in chain(iter(partial(stream.read, PIECE_BYTES), b""), [b""]):  # the empty one ends the file
         data, at, records = rest + piece, 0, []
         parity = b"\0" + np.bitwise_xor.accumulate(np.frombuffer(data, np.uint8)).tobytes()
         while 0 <= (at := data.find(_MARKER, at)) <= len(data) - _RECORD.size:
             _, kind, second, size = _RECORD.unpack_from(data, at)
             end = at + _RECORD.size + size + 1
-            if end > len(data) and stream.peek(1):  # type: ignore[attr-defined]
+            if end > len(data) and piece:
                 break
             if end <= len(data) and parity[at] ^ parity[end] == 0xFF and data[end : end + 1] in b"\x1e\0":
                 records.append((kind, second, data[at + _RECORD.size : end - 1]))

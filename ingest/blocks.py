@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -101,16 +102,22 @@ def _lacks_gravity(block: Block) -> bool:
     return bool(has_gravity_values and along < 0.5 * np.nansum(block.gravity**2))
 
 
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", clean(name)).upper().rstrip(".")
+
+
 def _device_names(block: Block) -> tuple[list[str], NDArray[np.int32]]:
     values, value_of_row = arrow.distinct(block.device)
-    return [clean(decode_western(value)) for value in values], value_of_row
+    return [_folded(decode_western(value)) for value in values], value_of_row
 
 
 def _choose_device(head: list[Block], columns: Columns, reading: Reading) -> str | None:
     """Two watches' samples must never be mixed: the steps between them would look like movement."""
     wanted = reading.options.device_id
-    if columns.device is None or wanted is not None:
-        return None if columns.device is None else wanted
+    if columns.device is None:
+        return None
+    if wanted is not None:
+        return _folded(wanted)
     rows: Counter[str] = Counter()
     for block in head:
         names, name_of_row = _device_names(block)

@@ -37,7 +37,7 @@ def unix_unit(value: float) -> str | None:
 
 def is_spreadsheet_day(value: float) -> bool:
     """Whether this could count the days from 1899-12-30 to a date of this century."""
-    return YEAR_2000_S <= spreadsheet_local_us(value) / US_PER_S < YEAR_2100_S
+    return YEAR_2000_S <= float(spreadsheet_local_us(value)) / US_PER_S < YEAR_2100_S
 
 
 def spreadsheet_local_us(days: Any) -> Any:

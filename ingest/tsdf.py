@@ -19,7 +19,7 @@ from .errors import InputError
 from .reading import Reading
 from .samples import US_PER_S, Samples
 from .sources import Source
-from .timing import counted_times
+from .timing import Times, counted_times
 
 CHUNK_ROWS = 2**17
 _LARGEST_METADATA_BYTES = 2**22
@@ -76,11 +76,12 @@ def _read(metadata: Source, reading: Reading) -> Iterator[Samples]:
     values = _columns(metadata, sensor, axes)
     clocks = [f for f in [sensor, *files] if "time" in f["channels"] and f.get("rows") == sensor.get("rows")]
     rate_hz = sensor.get("sampling_rate") or sensor.get("freq_sampling") or reading.options.rate_hz
+    pairs: Iterator[tuple[Times, NDArray[np.float64]]]
     if clocks:
         pairs = zip(_times_us(metadata, clocks[0], start_us, reading), values, strict=False)
     elif rate_hz:
         next_times = counted_times(reading, float(rate_hz), start_us)
-        pairs = ((next_times(len(xyz)), xyz) for xyz in values)  # type: ignore[assignment]
+        pairs = ((next_times(len(xyz)), xyz) for xyz in values)
     else:
         raise InputError("its TSDF metadata has neither a time channel nor a rate: give --rate")
     rows = 0

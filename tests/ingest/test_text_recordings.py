@@ -233,7 +233,7 @@ def test_two_devices_are_never_mixed(tmp_path):
     samples, summary = read(path)
     assert_same(samples, SHORT)
     assert summary.dropped == {"not from 'A' (see --device-id)": len(other)}
-    assert_same(read(path, device_id="B")[0], other)
+    assert_same(read(path, device_id="b")[0], other)
     assert_same(read(save(path, two_devices("sensor", "gyroscope", "accelerometer")[0]))[0], other)
 
 
