@@ -11,6 +11,7 @@ import argparse
 import asyncio
 import http.client
 import json
+import logging
 import multiprocessing
 import os
 import sys
@@ -124,6 +125,8 @@ def traffic(watches: int, from_s: int, until_s: int) -> Iterator[tuple[float, bo
 def do_nothing(address: str, prefix: str, count: int, folder: Path) -> tuple[float, float]:
     """The wall and CPU seconds that a plain Faust agent takes to receive the backlog."""
 
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+
     async def run() -> tuple[float, float]:
         broker, marks, done = Broker(address, prefix), [], asyncio.Event()
         app = new_app(broker, "nothing", folder, stream_recovery_delay=0)
@@ -172,18 +175,21 @@ def backlog(fleet: Fleet, _: int) -> None:
     print(f"A watch-day: {stored_mb:.2f} MB in InfluxDB, {sent_mb:.0f} MB in Kafka")
 
 
-def prefill(fleet: Fleet, watches: int, until_s: int) -> None:
-    """Store the window's earlier minutes, so that a short run scores whole windows."""
-    packed = [
-        [
-            (start_s, minute.to_bytes())
-            for start_s, minute in reduce_samples(cut(s, START_S, until_s)).split(60)
-        ]
-        for s in SIGNALS
-    ]
+def start_in_last_minute(fleet: Fleet, watches: int) -> stack.Service:
+    """A worker that holds 19 minutes of each watch's window, without waiting for them to be sent."""
+    until_s = END_S - 60
+    signals = [reduce_samples(cut(signal, START_S, until_s)) for signal in SIGNALS]
+    packed = [[(start_s, minute.to_bytes()) for start_s, minute in signal.split(60)] for signal in signals]
     for turn, (*_, messages) in enumerate(traffic(watches, START_S, START_S + PERIOD_S)):
         ids = [(message.key or b"").decode() for message in messages]
         fleet.store.put_minutes([Minute(p, *minute) for p in ids for minute in packed[turn % len(SIGNALS)]])
+    worker = fleet.start("worker")
+    wait_for(worker, lambda now: "lag_messages" in now)
+    # A repeat of the last sample makes it read those minutes from the store.
+    repeat = wire.encode(cut(SIGNALS[0], until_s - 0.02, until_s))
+    fleet.producer.send([Outgoing("samples", b"sim-%d" % number, repeat) for number in range(watches)])
+    wait_for(worker, lambda now: now["messages_total"] == watches)
+    return worker
 
 
 def send_live(fleet: Fleet, watches: int, from_s: int, until_s: int) -> dict[bytes | None, float]:
@@ -204,9 +210,8 @@ def send_live(fleet: Fleet, watches: int, from_s: int, until_s: int) -> dict[byt
 
 def live(fleet: Fleet, watches: int) -> None:
     """The last minute of a window in real time. It is the hardest, as every watch's window closes at once."""
-    prefill(fleet, watches, END_S - 60)
-    worker = fleet.start("worker")
-    began = wait_for(worker, lambda now: "lag_messages" in now)
+    worker = start_in_last_minute(fleet, watches)
+    began = wait_for(worker, bool)
     seen, stopping = [began], threading.Event()
 
     def look() -> None:
@@ -216,7 +221,7 @@ def live(fleet: Fleet, watches: int) -> None:
     threading.Thread(target=look, daemon=True).start()
     finished_s = send_live(fleet, watches, END_S - 60, END_S + 2 * PERIOD_S)
     sent_s = time.time()
-    ended = wait_for(worker, lambda now: now["messages_total"] == 8 * watches)
+    ended = wait_for(worker, lambda now: now["messages_total"] == 9 * watches)
     stopping.set()
     worker.stop()
     closed_s = fleet.closing_times_s()
@@ -232,9 +237,7 @@ def live(fleet: Fleet, watches: int) -> None:
 
 def takeover(fleet: Fleet, watches: int) -> None:
     """Kill the worker 40 s into a minute, and start another with an empty folder."""
-    prefill(fleet, watches, END_S - 60)
-    first = fleet.start("worker")
-    wait_for(first, lambda now: "lag_messages" in now)
+    first = start_in_last_minute(fleet, watches)
     with ThreadPoolExecutor(1) as sender:
         sending = sender.submit(send_live, fleet, watches, END_S - 60, END_S + 2 * PERIOD_S)
         time.sleep(40)

@@ -41,16 +41,19 @@ class Scoring:
 
 
 class _Allowance:
-    """Rations work that can wait: a small fleet has it done at once, a large one in step with its data."""
+    """Rations work that can wait: a small fleet has it done each second, a large one as its data comes."""
 
     def __init__(self, per_s: float, per_minute: float) -> None:
         self._per_s, self._per_minute = per_s, per_minute
-        self._credit = per_s
+        self._credit = self._waited_s = 0.0
 
     def spend(self, waiting: int, elapsed_s: float, minutes_reduced: int) -> int:
         self._credit += self._per_s * elapsed_s + self._per_minute * minutes_reduced
+        self._waited_s += elapsed_s
+        if self._waited_s < 1:  # few large writes cost less than many small ones
+            return 0
         spent = min(waiting, int(self._credit))
-        self._credit = min(self._credit - spent, self._per_s)
+        self._credit, self._waited_s = min(self._credit - spent, self._per_s), 0
         return spent
 
 
@@ -85,8 +88,9 @@ class Worker:
                 elif _ended(window):
                     due.setdefault(window, False)
         self._heard = []
+        unscored = sum(len(_ended(window)) for window, is_scored in due.items() if not is_scored)
         reduced = self._settle(due)
-        previews = self._previews.spend(len(self._unscored), elapsed_s, reduced)
+        previews = self._previews.spend(len(self._unscored), elapsed_s, unscored)
         self._score(list(islice(self._unscored, previews)))
         self._save(self._saves.spend(len(self._intake.unsaved), elapsed_s, reduced), wrote=bool(due))
 

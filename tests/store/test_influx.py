@@ -68,7 +68,11 @@ def test_a_document_that_lost_its_chunks_is_reported(store, influx_settings):
 
 def test_a_bucket_that_expires_its_data_is_reported(store, influx_settings):
     name = influx_settings["influx_bucket"]
-    ask(influx_settings, "/query", data={"q": f"ALTER RETENTION POLICY autogen ON {name} DURATION 30d"})
+    ask(
+        influx_settings,
+        "/query",
+        data={"q": f"ALTER RETENTION POLICY autogen ON {name} DURATION 30d SHARD DURATION 1d"},
+    )
     with pytest.raises(StoreError, match="keep its data for ever"):
         store.put_watches([Watch(patient_id="a")])
 

@@ -151,7 +151,7 @@ class QuickPlan(Plan):
         return super().motion_code(quick(model.decision == "distance", max_iter=2))
 
 
-def test_replayed_audio_and_cis_pd_give_the_offline_metrics(fleet, tmp_path):
+def test_replayed_audio_and_cis_pd_get_the_offline_answers_bit_for_bit(fleet, tmp_path):
     rng, rising = np.random.default_rng(0), np.linspace(0, 1, 2000)
     for word, loudness in (("up", rising), ("down", 1 - rising)):
         (tmp_path / "audio" / word).mkdir(parents=True)
@@ -161,17 +161,22 @@ def test_replayed_audio_and_cis_pd_give_the_offline_metrics(fleet, tmp_path):
     rows = [(f"s{i % 2}", 0, 0, tremor, rated(i, tremor)) for i, tremor in enumerate([0, 1] * 12)]
     study = write_study(tmp_path / "study", "cis-pd", rows)
 
-    def confusions(plan):
-        studies = read_studies(study, ReadOptions(), reduce=plan.reduce)
-        diary = run_cis_pd(studies, plan, lambda windows, ratings, seed: SeverityModel.default())
-        results = [*run_audio(tmp_path / "audio", plan).results, *diary.results]
-        return [np.asarray(result.confusion).tolist() for result in results]
+    agreed = []
 
+    def classify(model, series):
+        probabilities = workers.classify(model, series)
+        agreed.append(np.array_equal(probabilities, model.predict_proba(series)))
+        return probabilities
+
+    plan = QuickPlan(seeds=1, rivals=False, classify=classify)
     with remote.RemotePipeline(fleet.broker) as workers:
-        through = confusions(
-            QuickPlan(seeds=1, rivals=False, classify=workers.classify, reduce=workers.reduce)
-        )
-    assert through == confusions(QuickPlan(seeds=1, rivals=False)) != []
+        run_audio(tmp_path / "audio", plan)
+        after_audio = len(agreed)
+        (through,) = read_studies(study, ReadOptions(), reduce=workers.reduce)
+        run_cis_pd([through], plan, lambda windows, ratings, seed: SeverityModel.default())
+    assert all(agreed) and len(agreed) > after_audio > 0
+    (here,) = read_studies(study, ReadOptions())
+    assert [s.seconds for s in through.segments] == [s.seconds for s in here.segments] != []
 
 
 def test_a_job_without_workers_says_so(tmp_path, kafka_address):
