@@ -8,7 +8,7 @@ from ...features.seconds import Seconds
 from ...features.windows import WINDOW_S, off_wrist, tremor_channel, worn
 from ...ingest.errors import InputError
 from ...store.records import DAY_S, Score
-from ...streaming.severity import SeverityModel
+from ...streaming.adapted import unadapted
 from ..context import Services
 from ..report import words
 from ..report.day_map import Shade, undated_map
@@ -32,7 +32,7 @@ class Curves(BaseModel):
     amplitudes_g: list[float]
     window_share: Values
     classes: list[ClassCurve]
-    personal: bool = Field(description="The curves are those of the model that a personal one adapts")
+    adapted: bool = Field(description="The score is on the diary's scale, and these classes lie beneath it")
 
 
 class WindowDetail(BaseModel):
@@ -91,8 +91,8 @@ def _curves(context: Services, score: Score, seconds: Seconds) -> Curves | None:
         model = context.model_for.load(score.model_version)
     except InputError:
         return None
-    population: SeverityModel = getattr(model, "base", model)
-    explained = population.explain(seconds)
+    base = unadapted(model)
+    explained = base.explain(seconds)
     classes = [
         ClassCurve(
             label=label,
@@ -101,11 +101,11 @@ def _curves(context: Services, score: Score, seconds: Seconds) -> Curves | None:
             high_share=_values(explained.high_share[index]),
             informative_g=explained.informative_g[index].tolist(),
         )
-        for index, label in enumerate(population.labels)
+        for index, label in enumerate(base.labels)
     ]
     return Curves(
         amplitudes_g=explained.amplitudes_g.tolist(),
         window_share=_values(explained.share),
         classes=classes,
-        personal=population is not model,
+        adapted=base is not model,
     )

@@ -11,7 +11,7 @@ const UNSCORED = {
   insufficient_data: "Not scored: too little usable data",
 };
 const HOW_TO_READ =
-  "The model takes the share of time spent above each amplitude, and asks which class most likely gave that curve.";
+  "The share of time spent above each amplitude. The model asks which class most likely gave that curve.";
 const NO_CURVES = "Its model or its seconds are no longer stored.";
 const STROKE = { d: "M0 7h16", "stroke-width": 2 };
 // No tremor is 0 g, which a plain log axis cannot show.
@@ -112,9 +112,9 @@ function secondsChart({ tremor_g, smoothed_g, off_wrist }) {
 const along = (xs, ys, x) => d3.scaleLinear(xs, ys).clamp(true)(x);
 
 /** A panel for each class, since their bands overlap too much to share one. */
-function classPanels({ amplitudes_g: x, window_share, classes, personal }, colours) {
+function classPanels({ amplitudes_g: x, window_share, classes, adapted }, colours) {
   const panel = (each) => {
-    const colour = personal ? "var(--tremor)" : inkOf(colours.get(each.label));
+    const colour = adapted ? "var(--tremor)" : inkOf(colours.get(each.label));
     const onMean = { x: (g) => g, y: (g) => along(x, each.mean_share, g) };
     const options = () => ({
       height: 240,
@@ -125,7 +125,7 @@ function classPanels({ amplitudes_g: x, window_share, classes, personal }, colou
         type: "log",
         ticks: [0.01, 0.1, 1],
         tickFormat: (value) => `${value} g`,
-        label: "Time spent above this amplitude",
+        label: "Amplitude",
         labelAnchor: "center",
         labelArrow: false,
       },
@@ -168,8 +168,8 @@ function classPanels({ amplitudes_g: x, window_share, classes, personal }, colou
     key("informative timestamp", h("path", { d: "M8 1l4 6-4 6-4-6z", fill: "#fff", stroke: INK })),
   );
   const note =
-    "These are the population model's classes. A personal model then put the result on this patient's scale.";
-  return [h("div.columns.panels", classes.map(panel)), legend, personal && h("p.caption", note)];
+    "These are the underlying model's classes. Its result was then put on the scale of the diary's ratings.";
+  return [h("div.columns.panels", classes.map(panel)), legend, adapted && h("p.caption", note)];
 }
 
 function page(id, detail) {
