@@ -1,6 +1,7 @@
 """The `tremorline` command."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -66,6 +67,8 @@ def build(command: str | None = None) -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # the terminal's encoding may lack a user's letters
     try:
         build(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="tremorline")
     except BrokenPipeError:
