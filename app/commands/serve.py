@@ -1,5 +1,6 @@
 """`tremorline serve`."""
 
+import gc
 import logging
 import signal
 from contextlib import suppress
@@ -31,6 +32,7 @@ def serve(
     start_logging(settings.log_format)
     server = Server(settings)
     logging.getLogger(__name__).info("Tremorline is at %s, and its API at %s/docs", server.url, server.url)
+    gc.freeze()  # a large reply sets off full collections, which need not walk the imported modules
     # uvicorn raises the signal again once it has stopped; a stop that was asked for is a success.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
