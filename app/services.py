@@ -26,7 +26,7 @@ def open_store(settings: Settings) -> Store:
 
 def base_model(settings: Settings) -> SeverityModel:
     """The model that scores files, and streams until another is promoted."""
-    return load_model(settings.model) if settings.model else SeverityModel.default()
+    return load_model(settings.model)
 
 
 def open_models(settings: Settings, store: Store) -> LiveModels:

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, FailFast, Field, ValidationError
 
 from .errors import InputError, first_problem
@@ -43,14 +44,20 @@ class SampleBatch(BaseModel):
             raise InputError("time, x, y and z are empty: send at least one sample")
         time_s = np.array(self.time, dtype=np.float64)
         xyz_g = np.array([self.x, self.y, self.z], dtype=np.float64).T
-        if (time_s >= LATEST_TIME_S).mean() > 0.5:
-            raise InputError("time lies after the year 2200: send Unix seconds, not ms, µs or ns")
-        _check_units(xyz_g)
-        samples = Samples.from_arrays(time_s, xyz_g)
-        if not len(samples):
-            raise InputError("every row has a null, a NaN or a negative time: send Unix seconds and g")
-        check_batch_rate(samples)
+        samples = checked_samples(time_s, xyz_g)
         return samples, len(time_s) - len(samples)
+
+
+def checked_samples(time_s: NDArray[np.float64], xyz_g: NDArray[np.float64]) -> Samples:
+    """The usable rows of arrays (n,) and (n, 3), unless their units or rate are evidently wrong."""
+    if (time_s >= LATEST_TIME_S).mean() > 0.5:
+        raise InputError("time lies after the year 2200: send Unix seconds, not ms, µs or ns")
+    _check_units(xyz_g)
+    samples = Samples.from_arrays(time_s, xyz_g)
+    if not len(samples):
+        raise InputError("every row has a null, a NaN or a negative time: send Unix seconds and g")
+    check_batch_rate(samples)
+    return samples
 
 
 def parse_batch(body: bytes) -> tuple[Samples, int]:
@@ -64,7 +71,7 @@ def parse_batch(body: bytes) -> tuple[Samples, int]:
     return batch.to_samples()
 
 
-def _check_units(xyz_g: np.ndarray) -> None:
+def _check_units(xyz_g: NDArray[np.float64]) -> None:
     largest = np.abs(xyz_g).max(axis=1)
     if len(largest) >= _TELLING_SAMPLES and (largest > _LARGEST_MEDIAN_G).mean() > 0.9:
         raise InputError("x, y and z are too large to be in g: divide m/s² by 9.80665, or mg by 1000")

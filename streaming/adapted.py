@@ -141,8 +141,10 @@ def model_from_bytes(blob: bytes) -> SeverityModel:
     return AdaptedModel(SeverityModel.from_bytes(base), map_bytes)
 
 
-def load_model(path: Path) -> SeverityModel:
-    """A model file of either kind."""
+def load_model(path: Path | None) -> SeverityModel:
+    """A model file of either kind, or else the packaged model."""
+    if path is None:
+        return SeverityModel.default()
     try:
         if path.is_file():
             with path.open("rb") as file:
