@@ -52,4 +52,4 @@ class CurveSettings:
             smoothed = np.sort(ema(seconds.tremor_g[worn(seconds)]))
             if len(smoothed):
                 row[:] = 1 - smoothed.searchsorted(amplitudes_g) / len(smoothed)
-        return np.log10(shares + self.least_share)
+        return np.asarray(np.log10(shares + self.least_share))

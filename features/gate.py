@@ -11,7 +11,11 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import NDArray
 
+from .peak import Peaks
+
 GATE_FILE = "gate.json"
+_CLEAR_EVIDENCE = 1.0
+_PERSISTENCE = 10.0  # evidence that every second gains if its whole minute is clear tremor
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +27,14 @@ class Gate:
     output_weights: NDArray[np.float32]  # (units,)
     output_bias: NDArray[np.float32]  # ()
 
-    def evidence(self, cues: NDArray[np.float32]) -> NDArray[np.float32]:
-        """Above 0 means tremor. `cues` are those of `Peaks`."""
-        hidden = np.maximum(cues @ self.weights + self.biases, 0)
-        return np.asarray(hidden @ self.output_weights + self.output_bias)
+    def tremor(self, peaks: Peaks, measured: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Which seconds show tremor, (minutes, 60)."""
+        hidden = np.maximum(peaks.cues @ self.weights + self.biases, 0)
+        evidence = hidden @ self.output_weights + self.output_bias
+        # Tremor persists, so a doubtful second among clear ones is most likely tremor too.
+        clear = peaks.possible & (evidence > _CLEAR_EVIDENCE)
+        share = clear.sum(axis=1, keepdims=True) / np.maximum(measured.sum(axis=1, keepdims=True), 30)
+        return np.asarray(peaks.certain | (peaks.possible & (evidence + _PERSISTENCE * share > 0)))
 
     def to_json(self) -> str:
         numbers = {f.name: getattr(self, f.name).astype(np.float64).round(5).tolist() for f in fields(self)}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ _SECOND_EDGES = np.arange(61.0)
 _MIDDLES = _SECOND_EDGES[:-1] + 0.5
 _COUNTS_PER_G = 2.0**28
 _CELLS = 60 * GRID_HZ
-_CELL_EDGES = np.arange(_CELLS + 1) / GRID_HZ
+_DOUBLED_CELL_EDGES = 2 * np.arange(_CELLS + 1) / GRID_HZ
 _CENTRED_FRAMES = np.arange(60) * GRID_HZ - (FRAME_POINTS - GRID_HZ) // 2
 
 _Floats = NDArray[np.float64]
@@ -60,7 +61,7 @@ def to_grids(batch: Sequence[tuple[int, Samples]]) -> Minutes:
     grid, position = np.zeros((size, 3, _CELLS), np.float32), np.zeros((size, _CELLS + 1), np.float32)
     for i, (start_s, samples) in enumerate(batch):
         time = (samples.time_us - start_s * US_PER_S) / US_PER_S
-        xyz = samples.xyz_g.T.astype(np.float64, order="C")
+        xyz = np.ascontiguousarray(samples.xyz_g.T, np.float32)
         counts[i] = _add_up(time, xyz, out=sums[i])
         if (filler := _filler(time, xyz)) is not None:
             repeats = np.bincount(time[filler & xyz.any(axis=0)].astype(np.intp), minlength=60)
@@ -84,23 +85,24 @@ def to_grids(batch: Sequence[tuple[int, Samples]]) -> Minutes:
     return Minutes(start, counts, state, means[:, :3], means[:, 3] - gravity_g2, grid, frame, rate_hz)
 
 
-def _add_up(time: _Floats, xyz: _Floats, out: _Floats) -> NDArray[np.intp]:
+def _add_up(time: _Floats, xyz: NDArray[np.float32], out: _Floats) -> NDArray[np.intp]:
     """Put each second's sums of x, y, z and the squared length in `out`; return its number of samples."""
     bounds = time.searchsorted(_SECOND_EDGES)
     counts = bounds[1:] - bounds[:-1]
     present = slice(None) if counts.all() else counts > 0
     firsts = bounds[:-1][present]
-    out[:3, present] = np.add.reduceat(xyz, firsts, axis=1)
-    out[3, present] = np.add.reduceat(np.einsum("an,an->n", xyz, xyz), firsts)
+    exact = xyz.astype(np.float64)
+    out[:3, present] = np.add.reduceat(exact, firsts, axis=1)
+    out[3, present] = np.add.reduceat(np.einsum("an,an->n", exact, exact), firsts)
     return counts
 
 
-def _filler(time: _Floats, xyz: _Floats) -> NDArray[np.bool_] | None:
+def _filler(time: _Floats, xyz: NDArray[np.float32]) -> NDArray[np.bool_] | None:
     """Which samples a sleeping device made up, as zeros or as one value repeated. None if none."""
-    filler = None
+    filler: NDArray[np.bool_] | None = None
     # Without gravity, a lone zero can be a true reading.
     if (xyz[2] == 0).any() and (zeros := ~xyz.any(axis=0)).any() and not zeros.all():
-        filler = zeros if (xyz[:, ~zeros].mean(axis=1) ** 2).sum() > 0.3**2 else None
+        filler = np.asarray(zeros) if (xyz[:, ~zeros].mean(axis=1) ** 2).sum() > 0.3**2 else None
     same = xyz[:, 1:] == xyz[:, :-1]
     repeated = same[0] & same[1] & same[2]
     if not repeated.any():
@@ -138,19 +140,29 @@ def _place_frames(begin_s: _Floats, end_s: _Floats) -> tuple[NDArray[np.intp], N
     return np.maximum(np.minimum(np.maximum(_CENTRED_FRAMES, earliest), latest), 0), covered
 
 
-def _resample(time: _Floats, xyz: _Floats, out: NDArray[np.float32]) -> _Floats:
+def _resample(time: _Floats, xyz: NDArray[np.float32], out: NDArray[np.float32]) -> _Floats:
     """Put in `out` the mean, over each cell, of a signal that holds the nearest sample's value.
 
     Differences of its integral give that exactly, at any rate and with any jitter. Returns how many
     samples lie before each cell's edge.
     """
     edges = np.empty(len(time) + 1)
-    edges[0], edges[-1] = -1.0, 61.0
-    np.multiply(time[1:] + time[:-1], 0.5, out=edges[1:-1])
-    position = np.interp(_CELL_EDGES, edges, np.arange(len(edges), dtype=np.float64))
+    edges[0], edges[-1] = -2.0, 122.0
+    np.add(time[1:], time[:-1], out=edges[1:-1])  # doubled, which saves a pass
+    position = np.interp(_DOUBLED_CELL_EDGES, edges, _indices(len(edges).bit_length())[: len(edges)])
     held = position.astype(np.intp)
+    areas = xyz * ((edges[1:] - edges[:-1]) * (GRID_HZ * _COUNTS_PER_G / 2)).astype(np.float32)
     # Whole numbers, because NumPy accumulates them several times as fast as floats.
-    areas = (xyz * ((edges[1:] - edges[:-1]) * (GRID_HZ * _COUNTS_PER_G))).astype(np.int64)
-    integral = areas.cumsum(axis=1).take(held, axis=1) - areas.take(held, axis=1) * (held + 1 - position)
-    np.multiply(integral[:, 1:] - integral[:, :-1], 1 / _COUNTS_PER_G, out=out, casting="same_kind")
+    integral = areas.astype(np.int64)
+    integral = integral.cumsum(axis=1, out=integral).take(held, axis=1)
+    beyond = areas.take(held, axis=1)
+    beyond *= (held - position + 1).astype(np.float32)
+    out[:] = integral[:, 1:] - integral[:, :-1]
+    out -= beyond[:, 1:] - beyond[:, :-1]
+    out *= 1 / _COUNTS_PER_G
     return position
+
+
+@cache
+def _indices(bits: int) -> _Floats:
+    return np.arange(2**bits, dtype=np.float64)

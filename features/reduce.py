@@ -18,7 +18,7 @@ _BATCH_MINUTES = 32  # enough to spread NumPy's cost for each call, few enough t
 
 
 def reduce_samples(samples: Samples, gate: Gate | None = None) -> Seconds:
-    """The seconds of ordered samples of any span. Give a `gate` only to try out another than the package's."""
+    """The seconds of ordered samples of any span. `gate` defaults to the packaged one."""
     return reduce_each([samples], gate)[0]
 
 
@@ -48,7 +48,7 @@ def _reduce_minutes(batch: Sequence[tuple[int, Samples]], gate: Gate) -> Seconds
     minutes = to_grids(batch)
     power = frame_power(minutes)
     peaks = find_peaks(minutes, power)
-    tremor = peaks.certain | (peaks.possible & (gate.evidence(peaks.cues) > 0))
+    tremor = gate.tremor(peaks, minutes.measured)
     still = still_minutes(minutes, power) & ~tremor.any(axis=1)
     return Seconds(
         time_s=(minutes.start_s[:, None] + np.arange(60)).ravel(),

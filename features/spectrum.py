@@ -41,20 +41,20 @@ _CORRECTIONS = _corrections()
 
 def frame_power(minutes: Minutes) -> NDArray[np.float32]:
     """Power in g², (minutes, 60, bins)."""
-    forwards = sliding_window_view(minutes.grid_g, _HALF, axis=2)
-    backwards = sliding_window_view(minutes.grid_g[:, :, ::-1].copy(), _HALF, axis=2)
+    grid, reverse = np.empty((2, *minutes.grid_g.shape[1:]), np.float32)
+    forwards, backwards = (sliding_window_view(each, _HALF, axis=1) for each in (grid, reverse))
     middles = minutes.frame + _HALF
-    mirrored = minutes.grid_g.shape[2] - middles
+    mirrored = grid.shape[1] - middles
     power = np.empty((len(middles), 60, len(FREQUENCIES_HZ)), np.float32)
     parts = np.empty((2, 3, 60, _HALF), np.float32)
     # Small products of one shape, not one large one. BLAS rounds differently for different shapes,
     # and a minute must come out the same in any batch. Nor does it start threads for these.
     for i, out in enumerate(power):
-        later, earlier = forwards[i][:, middles[i]], backwards[i][:, mirrored[i]]
+        grid[:], reverse[:] = minutes.grid_g[i], minutes.grid_g[i, :, ::-1]
+        later, earlier = forwards[:, middles[i]], backwards[:, mirrored[i]]
         np.add(later, earlier, out=parts[0])
         np.subtract(later, earlier, out=parts[1])
-        waves = parts @ _TRANSFORM
-        waves *= waves
-        waves.sum(axis=(0, 1), out=out)
+        waves = (parts @ _TRANSFORM).reshape(6, -1)
+        np.einsum("pn,pn->n", waves, waves, out=out.reshape(-1))
     power *= _CORRECTIONS.take(np.minimum(minutes.rate_hz + 0.5, _TOP_RATE_HZ).astype(np.intp), axis=0)
     return power

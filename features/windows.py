@@ -50,7 +50,7 @@ def off_wrist(seconds: Seconds) -> NDArray[np.bool_]:
     lifeless = (seconds.state == State.STILL.value) | (seconds.state == State.FROZEN.value)
     alive = seconds.state == State.MEASURED.value
     if not (lifeless.any() and alive.any()):
-        return lifeless
+        return np.asarray(lifeless)
     # A nudge brings a table to life for one minute at a time; a wearer's signs of life last longer.
     nudged = (
         alive & (_stretch_total(lifeless, alive) <= 60) & (_stretch_total(lifeless, seconds.tremor_g) == 0)

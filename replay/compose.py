@@ -111,7 +111,7 @@ def add_tremor(
     seconds got tremor.
     """
     resting = [index for index, bout in enumerate(bouts) if bout.resting]
-    chosen = rng.permutation(resting)[: int(np.ceil(share * len(resting)))] if tremor_g else []
+    chosen = rng.permutation(resting)[: int(np.ceil(share * len(resting)))].tolist() if tremor_g else []
     parts = [bout.samples for bout in bouts]
     added = np.zeros(bouts[-1].end_s, np.bool_)
     for index in chosen:

@@ -1,4 +1,4 @@
-"""Simulated watches, for the demo, tests and benchmarks. They need no data, and prove nothing about people."""
+"""Simulated watches, for the demo, tests and benchmarks. They prove nothing about people."""
 
 from __future__ import annotations
 

@@ -23,7 +23,7 @@ _DECAY = 1e-4
 # What a second of false alarm costs, against 1 for a missed second of tremor, and the log odds that
 # tremor must have. docs/model-card.md says how they were chosen.
 _DAILY_COST, _RHYTHM_COST, _OTHER_COST = 20.0, 70.0, 1.0
-_MARGIN = 0.6
+_MARGIN = 1.6
 _RHYTHMS = BRUSHING_TEETH + "R"  # and clapping
 _RHYTHM_COPIES = 12
 # A rhythm on a stiller arm than this looks just like tremor, so no more of those are made up.
@@ -42,7 +42,9 @@ class Examples(NamedTuple):
 def fit_gate(corpus: Corpus, segments: int, seed: int) -> Gate:
     """Learn from `segments` varied segments with tremor added, against everything without any."""
     parts = [_from_segment(segment) for segment in varied_segments(corpus, segments, seed, (1, 2))]
-    parts = [part._replace(cost=part.cost * _USUAL_SEGMENTS / segments) for part in parts]
+    parts = [
+        part._replace(cost=(part.cost * _USUAL_SEGMENTS / segments).astype(np.float32)) for part in parts
+    ]
     rng = np.random.default_rng(seed)
     for activities in corpus.activities.values():
         for letter, samples in activities.items():

@@ -137,7 +137,7 @@ def through_a_sensor(rng: np.random.Generator, samples: Samples) -> Samples:
     if rng.random() < 0.15:
         samples = _noisy(rng, samples, rng.uniform(0.002, 0.01))
     if rng.random() < 0.1:
-        samples = Samples(samples.time_us, np.round(samples.xyz_g * 64) / 64)
+        samples = Samples(samples.time_us, (np.round(samples.xyz_g * 64) / 64).astype(np.float32))
     if rng.random() < 0.1 and len(samples) > 30 * (samples.time_us[-1] / US_PER_S):
         samples = samples[rng.random(len(samples)) > rng.uniform(0, 0.2)]
     if rng.random() < 0.15:

@@ -50,9 +50,7 @@ def build_default_model(
     _print_evaluation(built)
     note(f"wrote {gate_path} and {model_path} (version {built.model.version})")
     if built.gate.digest != packaged_gate:
-        note(
-            "The gate differs from the one that was installed. The figures hold only with both new files in place."
-        )
+        note("The gate differs from the installed one: the figures hold only with both new files in place.")
 
 
 def _print_evaluation(built: "Built") -> None:

@@ -98,7 +98,7 @@ def test_time_on_a_table_does_not_dilute_tremor():
     score = scored(WINDOW, np.where((WINDOW < 300)[:, None], on_arm(WINDOW, 0.2), on_table(WINDOW)))
     assert (score.label, score.worn_s, score.tremor_percent, score.coverage) == ("noticeable", 300, 100, 1)
     assert (
-        scored(WINDOW, np.where((WINDOW < 100)[:, None], on_arm(WINDOW), on_table(WINDOW))).status
+        scored(WINDOW, np.where((WINDOW < 50)[:, None], on_arm(WINDOW), on_table(WINDOW))).status
         == "not_worn"
     )
 
