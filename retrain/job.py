@@ -197,6 +197,7 @@ class Job:
 
     def _log_unless_repeated(self, decision: Decision) -> Decision:
         """A nightly job with nothing to do would bury the decisions that matter."""
-        if decision.reason not in [last.reason for last in self.models.registry.decisions()[:1]]:
+        last_said = [(last.reason, last.notes) for last in self.models.registry.decisions()[:1]]
+        if (decision.reason, decision.notes) not in last_said:
             self._enact(decision)
         return decision

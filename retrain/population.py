@@ -171,6 +171,7 @@ def _recipes(
             used.seconds,
             [report.rating for report in used.reports],
             labels=[RATING_LABELS[rating] for rating in ratings],
+            groups=[report.patient_id for report in used.reports],
             device=options.device,
             data=used.summary(),
         )

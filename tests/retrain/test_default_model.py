@@ -74,7 +74,7 @@ def test_people_held_out(corpus):
 
 
 def write_corpus(folder):
-    time = clock(70)
+    time = clock(130)
     for name in ("daily-living", "rest"):
         (folder / name).mkdir()
     for name, tremor_g in {"control-1-1": 0, "patient-2-1": 0.1, "patient-3-1": 0.2}.items():

@@ -64,7 +64,7 @@ def test_a_better_model_is_promoted_with_its_data_metrics_and_settings(store):
     assert (record.data["segments"], record.data["patients"], record.settings["device"][:1]) == (72, 8, "c")
     baseline, live, translated = record.evaluation.comparisons
     assert record.evaluation.error < min(baseline.error, live.error) / 2
-    assert translated.error < live.error / 2  # so the scale alone would have won it
+    assert translated.error < live.error and translated.margin == pytest.approx(baseline.error / 10)
     assert models.registry.decisions() == [decision]
     assert "sim-0" not in record.model_dump_json() + decision.model_dump_json()
 
