@@ -21,11 +21,12 @@ class Pooling:
     to_pooled: float  # each class's covariance and noise, to the pooled ones
 
 
-# For each `covariance` setting, the choices that cross-validation has, simplest first.
+# For each `covariance` setting, the choices that cross-validation has, in order of preference.
+# Few series cannot tell them apart, and the first was best across many such small sets.
 KERNEL = [Pooling(np.inf, np.inf)]
 POOLED = [Pooling(20, np.inf)]
-OWN = [Pooling(20, 100), Pooling(20, 10), Pooling(2, 1)]
-POOLINGS = {"kernel": KERNEL, "pooled": POOLED, "class": OWN, "auto": KERNEL + POOLED + OWN}
+OWN = [Pooling(20, 10), Pooling(2, 1), Pooling(20, 100)]
+POOLINGS = {"kernel": KERNEL, "pooled": POOLED, "class": OWN, "auto": OWN + POOLED + KERNEL}
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,19 @@ class Estimates:
         covariances = pooled + (self.scatter - each * pooled) / (each + pooling.to_pooled)
 
         usual = counts @ self.noise_shares / total
-        shares = usual + (self.noise_shares - usual) * (counts / (counts + pooling.to_pooled))[:, None]
+        trust = self._noise_differs() * counts / (counts + pooling.to_pooled)
+        shares = usual + (self.noise_shares - usual) * trust[:, None]
         # No level is ruled out: a series may be far noisier than any in training.
         weights = 0.98 * shares + 0.02 / len(NOISE_LEVELS)
         return replace(self.plain, series_covariances=covariances, noise_weights=weights)
+
+    def _noise_differs(self) -> float:
+        """From 0, if chance explains the classes' different noise levels (F under 4), toward 1."""
+        levels = np.log(NOISE_LEVELS)
+        means = self.noise_shares @ levels
+        within = np.average(self.noise_shares @ levels**2 - means**2, weights=self.counts)
+        between = self.counts @ (means - np.average(means, weights=self.counts)) ** 2 / max(len(means) - 1, 1)
+        return float(1 - 4 * within / between) if between > 4 * within else 0.0
 
 
 def estimate(

@@ -24,7 +24,7 @@ def cross_validate(
     poolings: Sequence[Pooling],
     rng: np.random.Generator,
 ) -> tuple[Pooling, float]:
-    """The simplest pooling within a standard error of the best log loss, and its sharpness."""
+    """The first pooling within two standard errors of the best log loss, and its sharpness."""
     n_classes = int(classes.max()) + 1
     most_grids = max((grids for _, _, grids in channels), key=len)
     sampled = sample_rows(
@@ -70,6 +70,6 @@ def deal(groups: NDArray[Any], classes: NDArray[Any], folds: int, rng: np.random
 
 
 def _no_worse(excess: Floats, groups: Ints) -> bool:
-    """Whether the excess loss is within its standard error, to which each group counts once."""
+    """Whether the excess loss is within two standard errors, to which each group counts once."""
     error = np.linalg.norm(np.bincount(groups, excess - excess.mean())) / len(excess)
-    return bool(excess.mean() <= error + 1e-4)
+    return bool(excess.mean() <= 2 * error + 1e-4)

@@ -9,7 +9,7 @@ Command = Callable[..., Any]
 
 
 def with_flags(name: str, build: Command) -> Callable[[Command], Command]:
-    """A decorator for below `@app.command()`: the parameters of `build` become flags, and its result `name`."""
+    """For below `@app.command()`: the parameters of `build` become flags, and its result is `name`."""
     flags = inspect.signature(build).parameters
 
     def decorate(command: Command) -> Command:

@@ -110,8 +110,8 @@ def test_probabilities_are_calibrated(paper):
 
 def test_groups_lower_the_confidence_that_comes_from_recognising_people():
     def people(seed):
-        rng, person = np.random.default_rng(seed), np.repeat(np.arange(10), 10)
-        return rng.normal(size=(10, 12))[person] + rng.normal(0, 0.1, (100, 12)), person % 2, person
+        rng, person = np.random.default_rng(seed), np.repeat(np.arange(20), 5)
+        return rng.normal(size=(20, 12))[person] + rng.normal(0, 0.1, (100, 12)), person % 2, person
 
     (train, y, person), (test, _, _) = people(0), people(1)
     fits = (quick().fit(train, y, groups=groups) for groups in (None, person))

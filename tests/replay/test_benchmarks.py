@@ -6,7 +6,9 @@ import pytest
 from scipy.io import wavfile
 
 from support.data import real_data
+from support.fleet import new_fleet
 from support.series import quick, rated, waves, write_study, write_tsv
+from support.server import tremorline
 from tremorline.features.reduce import reduce_samples
 from tremorline.ingest.errors import InputError
 from tremorline.ingest.recording import ReadOptions
@@ -18,6 +20,7 @@ from tremorline.replay.diary_segments import Entry, read_studies
 from tremorline.replay.series_files import read_series
 from tremorline.replay.ucr import find_sets, run_ucr, with_noise
 from tremorline.retrain.fitting import fit_severity_model
+from tremorline.streaming.remote import RemotePipeline
 
 
 class QuickPlan(Plan):
@@ -159,3 +162,32 @@ def test_accuracy_on_real_noisy_sets_is_near_the_published():
         )
         for model, least in ((MotionCode.paper(), least_paper), (MotionCode(), least_best)):
             assert 100 * model.fit(train.series, train.labels).score(test.series, test.labels) > least
+
+
+@pytest.mark.fleet
+def test_benchmarks_through_a_fleet_give_the_offline_figures(plan, tmp_path, kafka_address, influx_settings):
+    for seed, part in enumerate(("TRAIN", "TEST")):
+        write_tsv(tmp_path / "ucr" / f"A_{part}.tsv", *waves(noise=2, seed=seed))
+    study = write_study(tmp_path / "study", "cis-pd", [("s", 0, 0, 3, rated(i, 3)) for i in range(2)])
+    command = [
+        "replay",
+        "ucr",
+        tmp_path / "ucr",
+        "--seeds",
+        1,
+        "--no-rivals",
+        "--no-forecast",
+        "--output",
+        tmp_path,
+    ]
+    with new_fleet(tmp_path, kafka=kafka_address, **influx_settings) as fleet:
+        fleet.start()
+        result = tremorline(*command, "--to", f"kafka://{kafka_address}", env=fleet.env)
+        assert result.returncode == 0 and len(fleet.messages("answers")) >= 2, result.stderr
+        with RemotePipeline(fleet.broker) as workers:
+            (remote,) = read_studies(study, ReadOptions(), workers.reduce)
+
+    offline = run_ucr(tmp_path / "ucr", Plan(seeds=1, rivals=False), forecast=False)
+    assert (tmp_path / "ucr.txt").read_text() == offline.text() + "\n"
+    (local,) = read_studies(study, ReadOptions())
+    assert [segment.seconds for segment in remote.segments] == [segment.seconds for segment in local.segments]
