@@ -19,7 +19,7 @@ def calibrate(scores: Floats, classes: Ints, log_prior: Floats, *, most: float) 
     rows = np.arange(len(classes))
 
     def losses(log_sharpness: float) -> Floats:
-        return np.negative(log_probabilities(scores, math.exp(log_sharpness), log_prior)[rows, classes])
+        return np.asarray(-log_probabilities(scores, math.exp(log_sharpness), log_prior)[rows, classes])
 
     def cost(log_sharpness: float) -> float:
         # A mild pull toward `most`, lest a few unlucky series erase the likelihood altogether.

@@ -124,7 +124,7 @@ def as_batch(X: Any, times: Any = None, span: Span = UNIT) -> Batch:
         raise ModelError("X holds no series.")
     if hasattr(times, "to_numpy"):
         times = times.to_numpy()
-    if times is not None and not (hasattr(times, "__len__") and getattr(times, "ndim", 1)):
+    if times is not None and not (hasattr(times, "__len__") and getattr(times, "shape", None) != ()):
         raise ModelError("times must be one array for all series, or one array for each.")
     shared = times is None or len(times) == 0 or np.ndim(times[0]) == 0
     if not shared and len(times) != len(X):

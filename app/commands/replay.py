@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 from ...ingest.options import ReadOptions
+from .flags import with_flags
 from .options import with_read_options
 
 if TYPE_CHECKING:
@@ -36,16 +39,51 @@ app.add_typer(
 )
 
 Folder = Annotated[Path, typer.Argument(help="The data set's folder.", metavar="DIR")]
-Output = Annotated[
-    Path, typer.Option(help="Folder for the table, the JSON and the HTML page.", metavar="DIR")
-]
-Seeds = Annotated[int, typer.Option(min=1, max=100, help="How often to repeat, each time with another seed.")]
-Rivals = Annotated[bool, typer.Option(help="Run MiniRocket and catch22, if the extra `bench` is installed.")]
-Device = Annotated[str, typer.Option(help="Where to fit: auto, cpu or cuda.")]
-Fleet = Annotated[
-    str | None, typer.Option(help="Go through a fleet's broker and workers.", metavar="kafka://HOST:PORT")
-]
-RESULTS = Path("tremorline-results")
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """The flags of every benchmark."""
+
+    output: Annotated[Path, typer.Option(help="Folder for the results.", metavar="DIR")] = Path(
+        "tremorline-results"
+    )
+    seeds: Annotated[int, typer.Option(min=1, max=100, help="Repeats, each with another seed.")] = 5
+    rivals: Annotated[bool, typer.Option(help="Run MiniRocket and catch22, from the extra `bench`.")] = True
+    device: Annotated[str, typer.Option(help="Where to fit: auto, cpu or cuda.")] = "auto"
+    to: Annotated[
+        str | None, typer.Option(help="Go through a fleet's broker and workers.", metavar="kafka://HOST:PORT")
+    ] = None
+
+    def run(self, name: str, experiment: "Callable[[Plan], Report]") -> None:
+        from ...replay.baselines import rivals
+        from ...replay.contest import Plan
+        from ..console import note, progress
+
+        if self.to is not None and not self.to.startswith("kafka://"):
+            raise typer.BadParameter(
+                f"a benchmark takes kafka://HOST:PORT, not {self.to!r}", param_hint="--to"
+            )
+        if self.rivals and not rivals():
+            note('MiniRocket and catch22 are left out. To have them, run: pip install ".[bench]"')
+        self.output.mkdir(parents=True, exist_ok=True)  # fail now, not after the work
+        with ExitStack() as stack:
+            advance = stack.enter_context(progress(f"Replaying {name}", 1))
+            plan = Plan(self.seeds, self.rivals, self.device, on_progress=advance)
+            if self.to is not None:
+                from ..services import open_remote
+                from ..settings import load_settings
+
+                servers = self.to.removeprefix("kafka://").rstrip("/")
+                remote = stack.enter_context(open_remote(servers, load_settings()))
+                plan = replace(plan, classify=remote.classify, reduce=remote.reduce)
+            report = experiment(plan)
+        paths = report.write(self.output, name)
+        print(report.text())
+        note(f"Wrote {', '.join(map(str, paths))}")
+
+
+with_benchmark = with_flags("benchmark", Benchmark)
 
 
 @replay.command()
@@ -91,16 +129,13 @@ def _speed(given: str) -> float | None:
 
 
 @replay.command()
+@with_benchmark
 def ucr(
     folder: Folder,
+    benchmark: Benchmark,
     only: Annotated[list[str] | None, typer.Option("--set", help="Only this set; may be repeated.")] = None,
     noise: Annotated[float, typer.Option(min=0, max=100, help="As a share of the largest value.")] = 0.3,
     forecast: Annotated[bool, typer.Option(help="Run the forecasting experiment too.")] = True,
-    output: Output = RESULTS,
-    seeds: Seeds = 5,
-    rivals: Rivals = True,
-    device: Device = "auto",
-    to: Fleet = None,
 ) -> None:
     """Classify noisy UCR sets (.tsv or .ts), and forecast them."""
     from ...replay.ucr import run_ucr
@@ -108,40 +143,30 @@ def ucr(
     def run(plan: "Plan") -> "Report":
         return run_ucr(folder, plan, only=only or (), noise=noise, forecast=forecast)
 
-    _benchmark("ucr", run, output, to, seeds=seeds, rivals=rivals, device=device)
+    benchmark.run("ucr", run)
 
 
 @replay.command()
+@with_benchmark
 def audio(
     folder: Folder,
-    output: Output = RESULTS,
-    seeds: Seeds = 5,
-    rivals: Rivals = True,
-    device: Device = "auto",
-    to: Fleet = None,
+    benchmark: Benchmark,
 ) -> None:
     """Tell spoken words apart, from a folder of WAV files for each."""
     from ...replay.audio import run_audio
 
-    _benchmark(
-        "audio", lambda plan: run_audio(folder, plan), output, to, seeds=seeds, rivals=rivals, device=device
-    )
+    benchmark.run("audio", lambda plan: run_audio(folder, plan))
 
 
 @replay.command("cis-pd")
+@with_benchmark
 @with_read_options
 def cis_pd(
     folder: Folder,
+    benchmark: Benchmark,
     read: ReadOptions,
-    output: Output = RESULTS,
-    seeds: Seeds = 5,
-    rivals: Rivals = True,
-    device: Device = "auto",
-    to: Fleet = None,
 ) -> None:
     """The paper's Parkinson's settings and the BEAT-PD score, on a CIS-PD or REAL-PD folder."""
-    from dataclasses import replace
-
     from ...replay.cis_pd import run_cis_pd
     from ...replay.diary_segments import read_studies
     from ...retrain.fitting import fit_severity_model
@@ -152,37 +177,8 @@ def cis_pd(
             studies,
             replace(plan, on_progress=lambda share: plan.on_progress((1 + 2 * share) / 3)),
             lambda windows, ratings, seed: fit_severity_model(
-                windows, ratings, device=device, seed=seed, data={}
+                windows, ratings, device=plan.device, seed=seed, data={}
             ),
         )
 
-    _benchmark("cis-pd", run, output, to, seeds=seeds, rivals=rivals, device=device)
-
-
-def _benchmark(
-    name: str, run: "Callable[[Plan], Report]", output: Path, to: str | None, **options: Any
-) -> None:
-    from contextlib import ExitStack
-
-    from ...replay.baselines import rivals
-    from ...replay.contest import Plan
-    from ..console import note, progress
-
-    if to is not None and not to.startswith("kafka://"):
-        raise typer.BadParameter(f"a benchmark takes kafka://HOST:PORT, not {to!r}", param_hint="--to")
-    if options["rivals"] and not rivals():
-        note('MiniRocket and catch22 are left out. To have them, run: pip install ".[bench]"')
-    output.mkdir(parents=True, exist_ok=True)  # fail now, not after the work
-    with ExitStack() as stack:
-        if to is not None:
-            from ..services import open_remote
-            from ..settings import load_settings
-
-            remote = stack.enter_context(
-                open_remote(to.removeprefix("kafka://").rstrip("/"), load_settings())
-            )
-            options |= {"classify": remote.classify, "reduce": remote.reduce}
-        report = run(Plan(on_progress=stack.enter_context(progress(f"Replaying {name}", 1)), **options))
-    paths = report.write(output, name)
-    print(report.text())
-    note(f"Wrote {', '.join(map(str, paths))}")
+    benchmark.run("cis-pd", run)

@@ -49,7 +49,7 @@ def _columns(
 ) -> "Columns":
     from ...replay.series_tables import Columns
 
-    order = date_order.value if date_order else None
+    order: Any = date_order.value if date_order else None
     return Columns(
         label_column, id_column, time_column, group_column, tuple(value_column or ()), encoding, order
     )
