@@ -160,6 +160,10 @@ def write_forecasts(
     model: MotionCode, data: Dataset | None, label: str | None, times: list[float] | None, steps: int | None
 ) -> None:
     """As CSV: each class's forecast, or with `data` each series' own continuation."""
+    if "features" in model.metadata_:
+        raise InputError(
+            "this is a tremor model, whose curves do not run in time: there is nothing to forecast"
+        )
     classes = {str(name): name for name in model.classes_.tolist()}
     if label is not None and label not in classes:
         raise InputError(f"the model has no class {label!r}, only {text.quoted(list(classes))}")

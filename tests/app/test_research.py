@@ -117,6 +117,8 @@ def test_a_model_trained_on_rated_segments_scores_recordings(tmp_path):
         "score", next(tmp_path.rglob("cis-pd-1.csv")), "--model", tmp_path / "m", "--format", "jsonl"
     )
     assert json.loads(scored.stdout)["severity"] == 3
+    with pytest.raises(InputError, match="nothing to forecast"):
+        run("forecast", "--model", tmp_path / "m")
     result = run("evaluate", tmp_path, "--model", tmp_path / "m", "--format", "json")
     assert json.loads(result.stdout)["results"][1]["confusion"] == [[4, 0], [0, 4]]
 
