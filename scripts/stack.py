@@ -101,6 +101,8 @@ def free_port() -> int:
 class Service:
     """A process that listens on a port. It can be stopped and started again, keeping its data."""
 
+    detached = False  # from the signals that this process's group gets
+
     def __init__(self, folder: Path, port: int, command: Sequence[str], env: Mapping[str, str] | None = None):
         folder.mkdir(parents=True, exist_ok=True)
         self.folder, self.port, self.log = folder, port, folder / "log"
@@ -109,9 +111,8 @@ class Service:
 
     def start(self) -> None:
         with self.log.open("a") as log:
-            # A session of its own keeps Ctrl-C from it, so that the services stop in order.
             self.process = subprocess.Popen(
-                self._command, stdout=log, stderr=log, env=self._env, start_new_session=True
+                self._command, stdout=log, stderr=log, env=self._env, start_new_session=self.detached
             )
         deadline_s = time.monotonic() + _START_S
         try:
@@ -233,6 +234,7 @@ def main() -> int:
     if arguments.fetch:
         print(*map(_cached, _MAKERS), sep="\n")
         return 0
+    Service.detached = True  # so that on Ctrl-C they stop in order
     for stop in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(stop, signal.default_int_handler)
     with ExitStack() as running:

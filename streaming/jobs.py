@@ -39,6 +39,8 @@ def _pack(**arrays: Any) -> bytes:
 
 
 def unpack(message: bytes) -> Arrays:
+    if not message.startswith(b"PK"):
+        raise InputError("the message is not an .npz archive")
     arrays = dict(np.load(io.BytesIO(message), allow_pickle=False))
     if arrays["format"] != FORMAT:
         raise InputError(

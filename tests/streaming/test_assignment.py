@@ -95,7 +95,7 @@ def test_a_worker_that_was_frozen_writes_nothing_over_its_successor(store, clust
     with pytest.raises(AbandonedError):
         assignment.step([(PLACE, cluster.records[3:])])
     assignment.end()
-    assert (store.minutes("a"), store.watches()[0].samples, assignment.is_ready) == ([], 1500, False)
+    assert (store.minutes("a"), store.scores("a"), assignment.is_ready) == ([], [], False)
 
 
 def test_a_step_that_was_abandoned_saves_nothing(store, cluster, assignment, monkeypatch):

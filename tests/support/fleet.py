@@ -16,7 +16,7 @@ from tremorline.streaming.producer import Producer, upload
 from tremorline.streaming.reader import Reader
 
 
-def eventually(read, expected=True, patience_s=120):
+def eventually(read, expected=True, patience_s=90):
     """Wait until `read()` gives what is expected."""
     deadline_s = time.monotonic() + patience_s
     while time.monotonic() < deadline_s:
@@ -26,7 +26,8 @@ def eventually(read, expected=True, patience_s=120):
         except (StoreError, httpx.TransportError):
             pass
         time.sleep(0.25)
-    assert read() == expected
+    found = read()
+    assert found == expected, f"found {found!r}\nexpected {expected!r}"
 
 
 def get(service, path, **options):
