@@ -15,6 +15,7 @@ LEAST_TREMOR_G = 0.007
 # The arm is at rest while its slow movement stays under this RMS, or under this share
 # of the peak's RMS: a large tremor spills into the slow bands itself.
 REST_G, REST_SHARE = 0.035, 0.08
+_STEADY_HZ_PER_S = 0.017  # the steadiest brushing among the development people drifts this much
 
 _CENTRES_HZ = np.arange(BAND_HZ[0], BAND_HZ[1] + BIN_HZ / 2, BIN_HZ)
 _OFFSETS_HZ = FREQUENCIES_HZ[:, None] - _CENTRES_HZ  # (bins, candidates)
@@ -89,13 +90,13 @@ def find_peaks(minutes: Minutes, power: NDArray[np.float32]) -> Peaks:
         # Resampling folds a trace of fast vibration, as from a motor, into the band.
         & (peak > 0.04 * variance)
     )
-    # A clean, lasting tone on a very still arm. This keeps the gate from surprises where it saw no data.
-    certain = (
-        possible
-        & (near_g > 2 * LEAST_TREMOR_G)
-        & (posture + movement + flanks < 0.15 * peak)
-        & (near[:, :, 4] < 2 * np.log10(0.008 + 0.02 * near_g))
+    # Two kinds of tone are tremor outright, which keeps the gate from surprises where it saw no data:
+    # a clean one on a very still arm, and a narrow one that keeps its pace better than any toothbrush.
+    clean = (posture + movement + flanks < 0.15 * peak) & (
+        near[:, :, 4] < 2 * np.log10(0.008 + 0.02 * near_g)
     )
+    steady = (far[:, :, 2] > 0.95) & (far[:, :, 10] < np.sqrt(_STEADY_HZ_PER_S))
+    certain = possible & (near_g > 2 * LEAST_TREMOR_G) & (clean | steady)
     return Peaks(
         rms_g, frequency_hz, possible, certain, rest_g, np.concatenate([own, near, far, rest], axis=2)
     )

@@ -50,6 +50,13 @@ def test_the_tremor_channel_is_smoothed_alike_and_unknown_where_data_is():
     np.testing.assert_allclose(tremor_channel(seconds), [*expected, *[np.nan] * 20])
 
 
+@pytest.mark.parametrize("rms_g", [0.08, 0.13, 0.2, 0.5])
+@pytest.mark.parametrize("frequency_hz", [3.5, 5.0])
+def test_a_steady_tone_on_a_noisy_sensor_is_not_taken_for_brushing(rms_g, frequency_hz):
+    time = clock()
+    assert_tremor(reduced(time, on_arm(time, rms_g, frequency_hz, 0.03)), rms_g, frequency_hz, within=0.1)
+
+
 @pytest.mark.parametrize("rate_hz", [15.7, 16, 20, 25, 30, 32, 49, 50, 64, 85.7, 100, 200, 400])
 @pytest.mark.parametrize("frequency_hz", [3.3, 5.0, 7.0])
 def test_size_and_frequency_at_any_rate(rate_hz, frequency_hz):
