@@ -96,6 +96,7 @@ def find_peaks(minutes: Minutes, power: NDArray[np.float32]) -> Peaks:
         near[:, :, 4] < 2 * np.log10(0.008 + 0.02 * near_g)
     )
     steady = (far[:, :, 2] > 0.95) & (far[:, :, 10] < np.sqrt(_STEADY_HZ_PER_S))
+    steady &= posture + movement < 0.5 * peak  # or it may be a harmonic of a slower rhythm
     certain = possible & (near_g > 2 * LEAST_TREMOR_G) & (clean | steady)
     return Peaks(
         rms_g, frequency_hz, possible, certain, rest_g, np.concatenate([own, near, far, rest], axis=2)
