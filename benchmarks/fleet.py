@@ -189,6 +189,9 @@ def start_in_last_minute(fleet: Fleet, watches: int) -> stack.Service:
     repeat = wire.encode(cut(SIGNALS[0], until_s - 0.02, until_s))
     fleet.producer.send([Outgoing("samples", b"sim-%d" % number, repeat) for number in range(watches)])
     wait_for(worker, lambda now: now["messages_total"] == watches)
+    # The watches have been quiet meanwhile, so each is due a provisional score. Let that pass.
+    time.sleep(14)
+    wait_for(worker, lambda now: now.get("scores_total", 0) >= watches)
     return worker
 
 

@@ -22,7 +22,7 @@ SESSION_S = 10  # without a heartbeat for this long, a worker loses its partitio
 _COMMIT_EVERY_S = 3.0
 _RETRY_S = 1.0
 _COMPLAIN_EVERY_S = 10.0
-_STALLED_S = 10.0
+_STALLED_STEPS = 40  # not seconds: a busy worker leaves messages waiting for longer
 _CATCH_UP_AT_ONCE = 2000
 
 
@@ -59,7 +59,7 @@ class Assignment:
         self.is_ready = False
         self._worker: Worker | None = None
         self._positions: dict[Place, int] = {}
-        self._moved_s: dict[Place, float] = {}
+        self._stalled = dict.fromkeys(places, 0)  # steps since messages came, while some are due
         self._safe: dict[Place, int] = {}
         self._committed_s = self._complained_s = float("-inf")
         self._stepped_s = time.monotonic()
@@ -77,7 +77,7 @@ class Assignment:
                     by_place[place] = []
                     self._catch_up(worker, place, records[0].offset)
                 by_place[place] += [record for record in records if record.offset >= self._positions[place]]
-                self._positions[place], self._moved_s[place] = records[-1].offset + 1, time.monotonic()
+                self._positions[place], self._stalled[place] = records[-1].offset + 1, 0
         for place, records in by_place.items():
             self._hand_over(worker, place, records)
             self._watch_lag(worker, place)
@@ -132,7 +132,7 @@ class Assignment:
                     "up to %d messages of partition %d expired before a worker read them: raise retention.ms",
                     *(first - committed, place.partition),
                 )
-            self._positions[place], self._moved_s[place] = max(committed or 0, first), time.monotonic()
+            self._positions[place] = max(committed or 0, first)
         self._safe = dict(self._positions)
         samples = {place.partition: offset for place, offset in self._safe.items() if place.role == "samples"}
         worker = Worker(self._scoring, self, samples)
@@ -160,12 +160,11 @@ class Assignment:
         end = self._group.end_offset(place)
         if end is None:
             return
-        if end > self._positions[place] and time.monotonic() - self._moved_s[place] > _STALLED_S:
+        if end > self._positions[place] and self._stalled[place] >= _STALLED_STEPS:
             # Such as the marker that ends a producer's transaction, which is never delivered.
             self._catch_up(worker, place, min(end, self._positions[place] + _CATCH_UP_AT_ONCE))
         lag = max(0, end - self._positions[place])
-        if not lag:
-            self._moved_s[place] = time.monotonic()
+        self._stalled[place] = self._stalled[place] + 1 if lag else 0
         if place.role == "samples":
             metrics.LAG.labels(place.partition).set(lag)
             if not lag:  # in a backlog a watch only seems silent, so the clock stays with the messages

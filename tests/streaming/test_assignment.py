@@ -80,7 +80,7 @@ def test_messages_that_are_skipped_or_repeated_are_taken_exactly_once(store, clu
 
 
 def test_a_tail_that_is_never_delivered_is_fetched(store, cluster, assignment, monkeypatch):
-    monkeypatch.setattr(module, "_STALLED_S", 0)
+    monkeypatch.setattr(module, "_STALLED_STEPS", 0)
     cluster.end = 19  # the last offset is a transaction's marker
     assignment.step([(PLACE, cluster.records[:5])])
     assignment.end()
