@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
+from kafka.net.compat import KafkaNetClient
 
 from ..ingest import wire
 from ..ingest.patients import check_patient_id
@@ -23,7 +24,7 @@ class Outgoing(NamedTuple):
     headers: Sequence[tuple[str, bytes]] = ()
 
 
-class _CalmClient(KafkaProducer.DEFAULT_CONFIG["kafka_client"]):  # type: ignore[misc]
+class _CalmClient(KafkaNetClient):  # type: ignore[misc]
     """kafka-python 3.0 spins while a connection has five requests in flight. An answer ends this wait."""
 
     def connection_delay(self, node_id: int) -> float:
