@@ -87,7 +87,7 @@ def worker_steps() -> None:
 
     def score_stored() -> None:
         for first in range(0, len(blobs), 20):
-            seconds = Seconds.concat([Seconds.from_bytes(blob) for blob in blobs[first : first + 20]])
+            seconds = Seconds.from_bytes(*blobs[first : first + 20])
             score_window(model, "sim-01", first * 60, seconds)
 
     reduce_s = min(cpu_s(lambda: reduce_each(minutes)) for _ in range(TURNS))

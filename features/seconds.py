@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -97,25 +98,36 @@ class Seconds:
         return _HEADER.pack(_MAGIC, _VERSION, len(self), first_s) + packer.compress(body) + packer.flush()
 
     @classmethod
-    def from_bytes(cls, blob: bytes) -> Seconds:
-        damaged = "stored seconds are damaged: restore them from a backup, or send their samples again"
-        if len(blob) < _HEADER.size or blob[:2] != _MAGIC:
-            raise InputError(damaged)
-        _, version, rows, first_s = _HEADER.unpack_from(blob)
-        if version > _VERSION:
-            raise InputError(
-                f"stored seconds have format {version}, newer than {_VERSION}: upgrade tremorline"
-            )
-        unpacker = zlib.decompressobj()
-        try:
-            body = unpacker.decompress(blob[_HEADER.size :], rows * _ROW_BYTES + 1)
-        except zlib.error as error:
-            raise InputError(damaged) from error
-        if len(body) != rows * _ROW_BYTES or not unpacker.eof:
-            raise InputError(damaged)
-        columns: list[NDArray[Any]] = []
-        offset = 0
-        for dtype in _COLUMNS:
-            columns.append(np.frombuffer(body, dtype, rows, offset))
-            offset += rows * dtype.itemsize
-        return cls(first_s + columns[0].cumsum(), *columns[1:])
+    def from_bytes(cls, *blobs: bytes) -> Seconds:
+        """Unpack blobs that are in order of time, and join them."""
+        parts = []
+        # A window's minutes mostly have 60 rows each, and cost little more together than one alone.
+        for rows, group in groupby(map(_inflate, blobs), key=lambda blob: blob[0]):
+            _, firsts_s, bodies = zip(*group, strict=True)
+            table = np.frombuffer(b"".join(bodies), np.uint8).reshape(len(bodies), rows * _ROW_BYTES)
+            columns: list[NDArray[Any]] = []
+            offset = 0
+            for dtype in _COLUMNS:
+                columns.append(table[:, offset : offset + rows * dtype.itemsize].copy().view(dtype))
+                offset += rows * dtype.itemsize
+            columns[0] = np.array(firsts_s)[:, None] + columns[0].cumsum(axis=1)
+            parts.append(cls(*[column.ravel() for column in columns]))
+        return cls.concat(parts)
+
+
+def _inflate(blob: bytes) -> tuple[int, int, bytes]:
+    """A blob's number of rows, its first time and its columns."""
+    damaged = "stored seconds are damaged: restore them from a backup, or send their samples again"
+    if len(blob) < _HEADER.size or blob[:2] != _MAGIC:
+        raise InputError(damaged)
+    _, version, rows, first_s = _HEADER.unpack_from(blob)
+    if version > _VERSION:
+        raise InputError(f"stored seconds have format {version}, newer than {_VERSION}: upgrade tremorline")
+    unpacker = zlib.decompressobj()
+    try:
+        body = unpacker.decompress(blob[_HEADER.size :], rows * _ROW_BYTES + 1)
+    except zlib.error as error:
+        raise InputError(damaged) from error
+    if len(body) != rows * _ROW_BYTES or not unpacker.eof:
+        raise InputError(damaged)
+    return rows, first_s, body

@@ -65,7 +65,7 @@ def _judge(old: Score, new: Score | None) -> tuple[Result, Score]:
 
 
 def _by_window(minutes: Sequence[Minute]) -> dict[int, Seconds]:
-    return dict(Seconds.concat([Seconds.from_bytes(minute.packed) for minute in minutes]).split(WINDOW_S))
+    return dict(Seconds.from_bytes(*(minute.packed for minute in minutes)).split(WINDOW_S))
 
 
 def _within(minutes: Sequence[Minute], windows_s: set[int]) -> list[Minute]:

@@ -94,7 +94,7 @@ class Store(ABC):
 
     def seconds(self, patient_id: str, start_s: int, end_s: int) -> Seconds:
         minutes = self.minutes(patient_id, start_s - start_s % 60, end_s)
-        return Seconds.concat([Seconds.from_bytes(m.packed) for m in minutes]).between(start_s, end_s)
+        return Seconds.from_bytes(*(minute.packed for minute in minutes)).between(start_s, end_s)
 
     # The same reads for many patients. A store behind a network overrides them to ask for many at once.
 

@@ -44,7 +44,7 @@ class InfluxStore(Store):
     def seconds_of(self, spans: Sequence[Span]) -> Iterator[Seconds]:
         whole = [Span(patient_id, start_s - start_s % 60, end_s) for patient_id, start_s, end_s in spans]
         for span, minutes in zip(spans, self.minutes_of(whole), strict=True):
-            seconds = Seconds.concat([Seconds.from_bytes(minute.packed) for minute in minutes])
+            seconds = Seconds.from_bytes(*(minute.packed for minute in minutes))
             yield seconds.between(span.start_s, span.end_s)
 
     def put_scores(self, scores: Sequence[Score]) -> None:

@@ -74,6 +74,14 @@ def unpack(window: Window, minute_s: int) -> Seconds:
         return Seconds.concat([])
 
 
+def unpack_all(window: Window) -> Seconds:
+    packed = window.packed or {}
+    try:
+        return Seconds.from_bytes(*(packed[minute_s] for minute_s in sorted(packed)))
+    except InputError:
+        return Seconds.concat([unpack(window, minute_s) for minute_s in sorted(packed)])
+
+
 def _fetch_missing(link: Link, tasks: Sequence[Task]) -> None:
     """Read again from Kafka the messages of these minutes that are not in memory."""
     missing: dict[int, dict[int, list[Task]]] = {}  # by partition, then by offset

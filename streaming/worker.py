@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
-from ..features.seconds import Seconds
 from ..features.windows import WINDOW_S
 from ..store.base import Store
 from ..store.records import Event, Score
@@ -163,9 +162,7 @@ class Worker:
 
     def _score_of(self, window: Window) -> Score | None:
         patient_id = window.patient.watch.patient_id
-        seconds = Seconds.concat(
-            [minutes.unpack(window, minute_s) for minute_s in sorted(window.packed or {})]
-        )
+        seconds = minutes.unpack_all(window)
         model = self._scoring.model_for(patient_id)
         try:
             score = score_window(

@@ -46,3 +46,11 @@ def test_split_skips_empty_periods_and_joins_again(seconds):
     assert (np.array(starts) - 1_699_999_980).tolist() == [0, 60, 180]
     assert Seconds.concat(parts) == seconds
     assert seconds.between(starts[1], starts[1] + 60) == parts[1]
+
+
+def test_blobs_of_any_lengths_unpack_as_one():
+    samples = simulate(30, 400, tremor_g=0.1)
+    seconds = reduce_samples(samples[(samples.time_s < 200) | (samples.time_s > 215)])
+    blobs = [minute.to_bytes() for _, minute in seconds.split(60)]
+    assert Seconds.from_bytes(seconds[:0].to_bytes(), *blobs) == seconds
+    assert len(Seconds.from_bytes()) == 0
