@@ -32,9 +32,8 @@ def counted_times(reading: Reading, rate_hz: float, start_us: int | None) -> Cal
     def next_times(count: int) -> Times:
         nonlocal rows
         rows += count
-        return (start_us or 0) + np.rint(np.arange(rows - count, rows) * (US_PER_S / rate_hz)).astype(
-            np.int64
-        )
+        offsets_us = np.rint(np.arange(rows - count, rows) * (US_PER_S / rate_hz))
+        return np.asarray(offsets_us, np.int64) + np.int64(start_us or 0)
 
     return next_times
 
