@@ -16,3 +16,8 @@ def no_outside_settings(monkeypatch):
         if name.startswith("TREMORLINE_") and not name.startswith(("TREMORLINE_DATA", "TREMORLINE_TEST_")):
             monkeypatch.delenv(name)
     monkeypatch.delenv("TREMORLINE_DATA_DIR", raising=False)
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Archives hold the time at which they were made, and every test process must find the same ids."""
+    return argname if isinstance(val, bytes) else None
