@@ -1,5 +1,6 @@
 """Turns the settings into a Kafka connection, and runs a gateway or a worker on it."""
 
+import gc
 import logging
 import ssl
 import time
@@ -107,6 +108,7 @@ def run_worker(settings: Settings) -> None:
         worker = FaustWorker(broker, scoring, settings.data_dir / "faust")
         with serve_health(settings.host, settings.worker_port, worker.is_ready) as url:
             log.info("The worker's /healthz, /readyz and /metrics are at %s", url)
+            gc.freeze()  # full collections delay scores, and need not walk the imported modules
             asyncio.run(worker.run())
     log.info("stopped")
 

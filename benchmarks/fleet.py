@@ -211,11 +211,17 @@ def send_live(fleet: Fleet, watches: int, from_s: int, until_s: int) -> dict[byt
     return finished_s
 
 
+def cpu_ticks() -> np.ndarray:
+    """Linux's counts of ticks worked, and of ticks that a virtual machine's host gave to others."""
+    user, nice, system, _, _, irq, softirq, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return np.array([user + nice + system + irq + softirq, stolen])
+
+
 def live(fleet: Fleet, watches: int) -> None:
     """The last minute of a window in real time. It is the hardest, as every watch's window closes at once."""
     worker = start_in_last_minute(fleet, watches)
     began = wait_for(worker, bool)
-    seen, stopping = [began], threading.Event()
+    seen, stopping, ticks = [began], threading.Event(), cpu_ticks()
 
     def look() -> None:
         while not stopping.wait(1):
@@ -226,6 +232,7 @@ def live(fleet: Fleet, watches: int) -> None:
     sent_s = time.time()
     ended = wait_for(worker, lambda now: now["messages_total"] == 9 * watches)
     stopping.set()
+    worked, stolen = cpu_ticks() - ticks
     worker.stop()
     closed_s = fleet.closing_times_s()
     median_s, p99_s = np.percentile(
@@ -236,6 +243,7 @@ def live(fleet: Fleet, watches: int) -> None:
     print(f"{watches:,} watches live: {share:.0%} of a core, at most {peak_mb:,.0f} MB")
     print(f"Behind at the end: {ended['time_s'] - sent_s:.1f} s. Whole windows scored: {len(closed_s):,}")
     print(f"From a window's last message to its score: median {median_s:.1f} s, p99 {p99_s:.1f} s")
+    print(f"The host withheld {stolen / (worked + stolen):.0%} of the CPU time that was asked for")
 
 
 def takeover(fleet: Fleet, watches: int) -> None:
