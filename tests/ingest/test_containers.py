@@ -57,7 +57,6 @@ def parquet(time=CLEAN.time_s, **more):
         parquet([moment(us).isoformat() for us in CLEAN.time_us]),
         parquet(device_id=pa.array(["A"] * len(CLEAN)).dictionary_encode(), extra=[[1]] * len(CLEAN)),
     ],
-    ids=lambda content: "",
 )
 def test_content_decides_not_the_name(content, tmp_path):
     assert_same(read(save(tmp_path / "export.dat", content), timezone="UTC")[0], CLEAN)
@@ -111,7 +110,6 @@ def test_a_gzip_cut_short_is_read_as_far_as_it_goes(tmp_path):
         (gzip.compress(gzip.compress(gzip.compress(gzip.compress(TEXT)))), "deep"),
         (b"\xfd7zXZ\0", "unpack it first"),
     ],
-    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_broken_containers_are_refused(content, words, tmp_path):
     assert words in refusal(save(tmp_path / "a", content))
